@@ -1,0 +1,9 @@
+"""Petri Workbench: reliability models whose delays are not exponential.
+
+The public API is the list of names in ``__init__.pyi``; each is imported on first use.
+"""
+
+import lazy_loader as _lazy_loader
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+__version__ = "0.1.0"

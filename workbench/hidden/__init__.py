@@ -1,0 +1,1 @@
+"""Models of systems that are seen only in part."""

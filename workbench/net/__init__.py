@@ -1,0 +1,1 @@
+"""Stochastic Petri nets: their description, their compiled form and their state space."""

@@ -1,0 +1,314 @@
+"""Delay distributions. Their parameters are keywords, each a number or an expression string."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import WorkbenchError, finite, located, positive, whole
+from .._jit import Array
+from . import laws
+from .expressions import Expression, constant, parse
+from .tabulation import tabulate
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Distribution:
+    """A delay. The functions of age need numbers for parameters, and take a number or an array."""
+
+    _FAMILY: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        with located(type(self).__name__):
+            for name, value in self.parameters.items():
+                if isinstance(value, str):
+                    parse(value)
+                else:
+                    finite(name, value)
+            if not any(isinstance(value, str) for value in self.parameters.values()):
+                self._numbers(**self.parameters)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The keywords that it was made with."""
+        given = [(field, getattr(self, field.name)) for field in dataclasses.fields(self)]
+        return {field.name: value for field, value in given if value is not field.default}
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value!r}" if isinstance(value, str) else f"{name}={value:.12g}"
+            for name, value in self.parameters.items()
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def resolved(self, parameters: Mapping[str, float]) -> Self:
+        """The same distribution with each expression replaced by its value."""
+        values = {name: constant(value, parameters) for name, value in self.parameters.items()}
+        return dataclasses.replace(self, **values)
+
+    def cumulative_hazard(self, age: ArrayLike) -> Any:
+        return self._apply(laws.CUMULATIVE_HAZARD, age)
+
+    def hazard(self, age: ArrayLike) -> Any:
+        return np.where(np.asarray(age) < 0, 0.0, self._apply(laws.HAZARD, age))[()]
+
+    def survival(self, age: ArrayLike) -> Any:
+        return np.exp(-self.cumulative_hazard(age))
+
+    def cdf(self, age: ArrayLike) -> Any:
+        return -np.expm1(-self.cumulative_hazard(age))
+
+    def density(self, age: ArrayLike) -> Any:
+        survival = self.survival(age)
+        return np.where(survival > 0, self.hazard(age), 0.0)[()] * survival
+
+    def quantile(self, share: ArrayLike) -> Any:
+        with np.errstate(divide="ignore"):
+            return self._apply(laws.AGE_AT, -np.log1p(-np.asarray(share, float)))
+
+    def sample(self, size: int, seed: int | np.random.Generator | None = None) -> Array:
+        return self._apply(laws.AGE_AT, np.random.default_rng(seed).standard_exponential(size))
+
+    def expectation(self) -> float:
+        """The mean delay."""
+        return self._expectation(*self._law()[1:])
+
+    def _law(self) -> tuple[int, float, float, float]:
+        a, b, c, *_ = *self._numbers(**self.resolved({}).parameters), 0.0, 0.0
+        return self._FAMILY, a, b, c
+
+    def _table(self) -> Array:
+        return laws.NO_TABLE
+
+    def _apply(self, function: int, points: ArrayLike) -> Any:
+        points = np.array(points, float, order="C")
+        results = np.empty_like(points)
+        law = np.array([self._law()], laws.LAW)
+        laws.apply_to_each(function, law, self._table(), points.reshape(-1), results.reshape(-1))
+        return results[()]
+
+    def _numbers(self, *positional: Any, **parameters: Any) -> tuple[float, ...]:
+        """Check the parameters and give them in the order that `laws` expects."""
+        raise NotImplementedError
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Exponential(Distribution):
+    """Give `mean` or `rate`. In a net either may depend on the marking."""
+
+    mean: Expression | None = None
+    rate: Expression | None = None
+    _FAMILY = laws.EXPONENTIAL
+
+    def __post_init__(self) -> None:
+        if len(self.parameters) != 1:
+            raise WorkbenchError("Exponential: give exactly one of mean= and rate=.")
+        super().__post_init__()
+
+    def _numbers(self, mean: float | None = None, rate: float | None = None) -> tuple[float, ...]:
+        return (positive("rate", rate) if mean is None else 1 / positive("mean", mean),)
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return 1 / a
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Deterministic(Distribution):
+    value: Expression
+    _FAMILY = laws.DETERMINISTIC
+
+    def _numbers(self, value: float) -> tuple[float, ...]:
+        if value == 0:
+            raise WorkbenchError("value must be above 0; use an immediate transition for no delay.")
+        return (positive("value", value),)
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return a
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Uniform(Distribution):
+    low: Expression
+    high: Expression
+    _FAMILY = laws.UNIFORM
+
+    def _numbers(self, low: float, high: float) -> tuple[float, ...]:
+        if not 0 <= low < high:
+            raise WorkbenchError(f"0 <= low < high must hold, not low={low:g}, high={high:g}.")
+        return low, high
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return (a + b) / 2
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Weibull(Distribution):
+    """P(delay > x) = exp(-(x / scale) ** shape)."""
+
+    scale: Expression
+    shape: Expression
+    _FAMILY = laws.WEIBULL
+
+    def _numbers(self, scale: float, shape: float) -> tuple[float, ...]:
+        return positive("scale", scale), positive("shape", shape)
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return a * float(np.exp(math.lgamma(1 + 1 / b)))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Gamma(Distribution):
+    """The mean is shape * scale."""
+
+    shape: Expression
+    scale: Expression
+    _FAMILY = laws.GAMMA
+
+    def _numbers(self, shape: float, scale: float) -> tuple[float, ...]:
+        return positive("shape", shape), positive("scale", scale)
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return a * b
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Erlang(Distribution):
+    """The sum of `phases` equal exponential delays; `mean` is that of the sum."""
+
+    phases: Expression
+    mean: Expression
+    _FAMILY = laws.GAMMA
+
+    def _numbers(self, phases: float, mean: float) -> tuple[float, ...]:
+        return whole("phases", phases, least=1), positive("mean", mean) / phases
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return a * b
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LogNormal(Distribution):
+    """The delay's logarithm is normal, with mean `mu` and standard deviation `sigma`."""
+
+    mu: Expression
+    sigma: Expression
+    _FAMILY = laws.LOGNORMAL
+
+    def _numbers(self, mu: float, sigma: float) -> tuple[float, ...]:
+        return mu, positive("sigma", sigma)
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return float(np.exp(a + b * b / 2))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Normal(Distribution):
+    """A normal delay given that it is positive; `mean` and `sd` are those before the cut."""
+
+    mean: Expression
+    sd: Expression
+    _FAMILY = laws.NORMAL
+
+    def _numbers(self, mean: float, sd: float) -> tuple[float, ...]:
+        return mean, positive("sd", sd)
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return a + b * b * float(self.hazard(0.0))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Triangular(Distribution):
+    low: Expression
+    mode: Expression
+    high: Expression
+    _FAMILY = laws.TRIANGULAR
+
+    def _numbers(self, low: float, mode: float, high: float) -> tuple[float, ...]:
+        if not (0 <= low <= mode <= high and low < high):
+            raise WorkbenchError(
+                f"0 <= low <= mode <= high and low < high must hold, not {low:g}, {mode:g}, {high:g}."
+            )
+        return low, mode, high
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return (a + b + c) / 3
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Frozen(Distribution):
+    """A frozen continuous distribution of scipy.stats."""
+
+    frozen: Any
+    _FAMILY = laws.TABULATED
+
+    def __post_init__(self) -> None:
+        if not self.frozen.support()[0] >= 0:
+            raise WorkbenchError(
+                f"{self!r} has invalid parameters or can be negative, which a delay cannot; "
+                "truncate it, or use wb.Normal, which is cut at 0."
+            )
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {}
+
+    def __repr__(self) -> str:
+        shown = [
+            *map(str, self.frozen.args),
+            *(f"{name}={value}" for name, value in self.frozen.kwds.items()),
+        ]
+        return f"scipy.stats.{self.frozen.dist.name}({', '.join(shown)})"
+
+    def resolved(self, parameters: Mapping[str, float]) -> Self:
+        return self
+
+    @functools.cached_property
+    def _knots(self) -> Array:
+        return tabulate(self.frozen)
+
+    def _table(self) -> Array:
+        return self._knots
+
+    def _numbers(self) -> tuple[float, ...]:
+        return 0, len(self._knots), float(self.frozen.support()[1])
+
+    def _expectation(self, a: float, b: float, c: float) -> float:
+        return float(self.frozen.mean())
+
+
+FAMILIES: dict[str, type[Distribution]] = {
+    family.__name__: family
+    for family in (Exponential, Deterministic, Uniform, Weibull, Gamma, Erlang, LogNormal, Normal, Triangular)
+}
+
+
+def as_distribution(delay: object) -> Distribution:
+    if isinstance(delay, Distribution):
+        return delay
+    frozen: Any = delay
+    if not hasattr(getattr(frozen, "dist", None), "logpdf"):
+        raise WorkbenchError(
+            f"{delay!r} is not a delay. Give one of {', '.join(FAMILIES)}, such as wb.Exponential(mean=2), "
+            "or a frozen continuous scipy.stats distribution."
+        )
+    if frozen.dist.name == "expon" and frozen.support()[0] == 0:
+        return Exponential(mean=float(frozen.mean()))
+    return Frozen(frozen=frozen)
+
+
+def law_arrays(delays: list[Distribution]) -> tuple[Array, Array]:
+    """The records and the shared table with which the kernels of `laws` evaluate these delays."""
+    records = np.array([delay._law() for delay in delays], laws.LAW)
+    tables = [delay._table() for delay in delays]
+    offsets = np.cumsum([0, *map(len, tables)])[:-1] * (records["family"] == laws.TABULATED)
+    records["a"] += offsets
+    records["b"] += offsets
+    return records, np.concatenate([laws.NO_TABLE, *tables])

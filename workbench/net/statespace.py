@@ -1,0 +1,145 @@
+"""The tangible markings of a net and the timed firings between them, with immediates solved away."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._errors import WorkbenchError, whole
+from .._jit import Array
+from .flat import CompiledNet
+from .reachability import Graph, reachability_graph
+
+MAX_STATES = 5_000_000
+
+
+class TooManyStates(WorkbenchError):
+    """The search reached its limit."""
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """The firings of marking i, one for each enabled timed transition, are first_firing[i] to [i + 1] - 1."""
+
+    markings: Array
+    expanded: int
+    """Markings from this one on were not explored and have no firings. Only a truncated space has any."""
+    start: Array
+    """The probability of each marking at time 0."""
+    start_impulses: Array
+    """What immediates earn each measure at time 0."""
+    first_firing: Array
+    transition: Array
+    rate: Array
+    """A firing's rate if it is exponential, otherwise 1."""
+    outcomes: sparse.csr_array
+    """Firings by markings: where each leads once the immediates have fired."""
+    impulses: Array
+    """Firings by measures: the mean impulse, immediates included. No columns if the net has no impulses."""
+
+
+def state_space(compiled: CompiledNet, max_states: int = MAX_STATES, *, truncate: bool = False) -> StateSpace:
+    """Explore the net. Beyond `max_states` markings raise TooManyStates, or with `truncate` stop there."""
+    graph, expanded = reachability_graph(compiled, whole("max_states", max_states, least=1))
+    found = len(graph.markings)
+    if expanded < found and not truncate:
+        raise _too_many(compiled, graph.markings, max_states)
+    if graph.vanishing.any():
+        return _without_vanishing(compiled, graph, expanded)
+    start = np.zeros(found)
+    start[0] = 1.0
+    outcomes = _one_each(graph.target, found)
+    no_impulses = np.zeros(len(compiled.rewards))
+    return StateSpace(
+        graph.markings, expanded, start, no_impulses, graph.first_edge, graph.transition, graph.rate,
+        outcomes, graph.impulses,
+    )  # fmt: skip
+
+
+def _one_each(columns: Array, width: int) -> sparse.csr_array:
+    rows = len(columns)
+    return sparse.csr_array(
+        (np.ones(rows), columns, np.arange(rows + 1, dtype=np.int32)), shape=(rows, width)
+    )
+
+
+def _too_many(compiled: CompiledNet, markings: Array, max_states: int) -> TooManyStates:
+    most = markings.max(axis=0)
+    growth = most - markings[: len(markings) // 2].max(axis=0)
+    place = int(np.argmax(growth if growth.any() else most - markings.min(axis=0)))
+    name = list(compiled.places)[place]
+    cause = "is still growing, at" if growth.any() else "varies most, up to"
+    return TooManyStates(
+        f"the net has more than max_states={max_states:,} markings; place {name!r} {cause} {most[place]:,} "
+        "tokens. Bound it with an inhibitor arc, raise max_states, or use wb.simulate, which needs no "
+        "state space."
+    )
+
+
+def _without_vanishing(compiled: CompiledNet, graph: Graph, expanded: int) -> StateSpace:
+    found, vanishing = len(graph.markings), graph.vanishing
+    degrees = np.diff(graph.first_edge)
+    immediate = np.repeat(vanishing, degrees)
+    first_choice = np.concatenate([[0], np.cumsum(degrees[vanishing])])
+    weights = graph.rate[immediate]
+    shares = weights / np.repeat(np.add.reduceat(weights, first_choice[:-1]), degrees[vanishing])
+    choices = sparse.csr_array((shares, np.arange(len(shares)), first_choice))
+    steps = choices @ _one_each(graph.target[immediate], found)
+    onward, exits = steps[:, vanishing], steps[:, ~vanishing]
+    _refuse_timeless_trap(compiled, graph, onward, exits)
+    exits, earned = _settled(onward, exits, choices @ graph.impulses[immediate])
+
+    # Where each marking ends up: a tangible one in itself, a vanishing one in its exits.
+    tangible = exits.shape[1]
+    row = np.where(vanishing, tangible + np.cumsum(vanishing), np.cumsum(~vanishing)) - 1
+    ends = sparse.vstack([sparse.eye_array(tangible), exits], format="csr")
+    earned = np.vstack([np.zeros((tangible, earned.shape[1])), earned])
+    reached = row[graph.target[~immediate]]
+    return StateSpace(
+        graph.markings[~vanishing],
+        int(np.count_nonzero(~vanishing[:expanded])),
+        ends[row[:1]].toarray()[0],
+        earned[row[0]] if earned.shape[1] else np.zeros(len(compiled.rewards)),
+        np.concatenate([[0], np.cumsum(degrees[~vanishing])]),
+        graph.transition[~immediate],
+        graph.rate[~immediate],
+        ends[reached],
+        graph.impulses[~immediate] + earned[reached],
+    )
+
+
+def _settled(
+    onward: sparse.csr_array, exits: sparse.csr_array, earned: Array
+) -> tuple[sparse.csr_array, Array]:
+    """Follow immediates to the end by repeated squaring, which subtracts nothing: stiff loops are safe."""
+    while onward.nnz:
+        exits, earned, onward = exits + onward @ exits, earned + onward @ earned, onward @ onward
+        onward.eliminate_zeros()
+        # Squaring would double any rounding error in the rows' sums each time.
+        rescale = sparse.diags_array(1 / (onward.sum(axis=1) + exits.sum(axis=1)))
+        onward, exits = rescale @ onward, rescale @ exits
+    return exits, earned
+
+
+def _refuse_timeless_trap(
+    compiled: CompiledNet, graph: Graph, onward: sparse.csr_array, exits: sparse.csr_array
+) -> None:
+    count, component = csgraph.connected_components(onward, connection="strong")
+    source, target = (component[ends] for ends in onward.nonzero())
+    left = np.zeros(count, bool)
+    left[source[source != target]] = True
+    left[component[np.diff(exits.indptr) > 0]] = True
+    if left.all():
+        return
+    trapped = np.flatnonzero(graph.vanishing)[component == np.argmin(left)]
+    edges = np.concatenate([np.arange(*graph.first_edge[state : state + 2]) for state in trapped[:1000]])
+    raise timeless_trap(compiled, np.unique(graph.transition[edges]), graph.markings[trapped[0]])
+
+
+def timeless_trap(compiled: CompiledNet, transitions: Array, marking: Array) -> WorkbenchError:
+    names = ", ".join(repr(compiled.rules[transition].name) for transition in transitions)
+    return WorkbenchError(
+        f"the immediate transitions {names} fire for ever from the marking {compiled.describe(marking)}, so "
+        "time cannot pass. Give the loop an exit or a guard, or give one of them a delay."
+    )

@@ -1,0 +1,55 @@
+"""A frozen scipy distribution as a table of knots that kernels can interpolate."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._errors import WorkbenchError
+from .._jit import Array
+from . import laws
+
+_RELATIVE_ERROR = 1e-10
+_SMALLEST_LEVEL = 1e-30
+_LARGEST_LEVEL = 600.0
+_MOST_KNOTS = 200_000
+
+
+def tabulate(frozen: Any) -> Array:
+    """Rows of (age, cumulative hazard, hazard), refined until the cubics between them match."""
+    low, high = map(float, frozen.support())
+    levels = np.geomspace(_SMALLEST_LEVEL, _LARGEST_LEVEL, 400)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # scipy, in the far tails
+        ages = np.where(levels < 0.5, frozen.ppf(-np.expm1(-levels)), frozen.isf(np.exp(-levels)))
+        table = _knots(frozen, np.unique([low, *ages[(ages > low) & (ages < high)]]))
+        while 1 < len(table) < _MOST_KNOTS:
+            missed = _missed_points(frozen, table, high)
+            if not len(missed):
+                return table
+            table = np.concatenate([table, missed])
+            table = table[np.argsort(table[:, 0])]
+    raise WorkbenchError(
+        f"scipy.stats.{frozen.dist.name} is too irregular to tabulate accurately; check its parameters, "
+        "or use one of the built-in delays."
+    )
+
+
+def _knots(frozen: Any, ages: Array) -> Array:
+    share = frozen.cdf(ages)
+    levels = np.where(share < 0.5, -np.log1p(-share), -frozen.logsf(ages))
+    slopes = np.exp(frozen.logpdf(ages) + levels)
+    return np.column_stack([ages, levels, slopes])[np.isfinite(levels) & ~np.isnan(slopes)]
+
+
+def _missed_points(frozen: Any, table: Array, high: float) -> Array:
+    ages = table[:, 0]
+    divisible = np.diff(ages) > 1e-12 * ages[1:] + 1e-300
+    # Off the middle, where errors in the two end slopes could cancel.
+    exact = _knots(frozen, (0.6 * ages[:-1] + 0.4 * ages[1:])[divisible])
+    law = np.array([(laws.TABULATED, 0, len(table), high)], laws.LAW)
+    interpolated = np.empty(len(exact))
+    laws.apply_to_each(laws.CUMULATIVE_HAZARD, law, table, exact[:, 0].copy(), interpolated)
+    level, slope = exact[:, 1], exact[:, 2]
+    # scipy's own rounding: of the age, and of a probability where it subtracts from 1.
+    rounding = 1e-15 * exact[:, 0] * slope + 1e-15 * np.exp(level) * (level > 1) + 1e-15
+    return exact[np.abs(interpolated - level) > _RELATIVE_ERROR * level + rounding]

@@ -1,0 +1,1 @@
+"""Notebooks run into HTML reports."""

@@ -1,0 +1,35 @@
+"""What a solver is asked: which times, and whether rewards accumulate."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import WorkbenchError
+from .._jit import Array
+from ..net.flat import CompiledNet
+from ..net.model import Net
+
+LONG_RUN = np.array([math.inf])
+
+
+def compile_question(net: Net, times: ArrayLike | None, accumulated: bool) -> tuple[CompiledNet, Array]:
+    """The compiled net, and the times in ascending order without repeats: LONG_RUN if none were given."""
+    compiled = CompiledNet(net)
+    if not compiled.rewards:
+        raise WorkbenchError(
+            f'net {net.name!r} has no measure; add one, as in net.measure("down", "#Down > 0").'
+        )
+    if times is None:
+        if accumulated:
+            raise WorkbenchError("accumulated=True integrates from 0 to each of `times`; give times=[...].")
+        return compiled, LONG_RUN
+    try:
+        points = np.unique(np.asarray(times, float))
+    except (TypeError, ValueError):
+        raise WorkbenchError(f"times must be a list of numbers, not {times!r}.") from None
+    if not len(points) or not np.isfinite(points).all() or points[0] < 0:
+        raise WorkbenchError(
+            "times must hold at least one number, all finite and not negative; leave it out for the long run."
+        )
+    return compiled, points

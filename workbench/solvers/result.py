@@ -1,0 +1,136 @@
+"""Result: what every solver returns."""
+
+import copy
+import html
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._errors import WorkbenchError, unknown
+
+_SHOWN_ROWS = 24
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Values of a net's measures with their errors. It cannot be changed; its tables are copies."""
+
+    method: str
+    converged: bool
+    """Whether the accuracy that was asked for was reached."""
+    seconds: float
+    confidence: float | None
+    """The level of the intervals, or None where they bound a numerical error."""
+    accumulated: bool
+    _table: pd.DataFrame
+    _work: Mapping[str, float]
+    _details: Mapping[str, Any]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Columns measure, time, value, low, high. The time of the long run is infinite."""
+        return self._table.copy()
+
+    @property
+    def work(self) -> dict[str, float]:
+        """Counts of what the solver did, such as events, states or proxels."""
+        return dict(self._work)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """What the solver chose and saw on the way; each solver lists its entries."""
+        return copy.deepcopy(dict(self._details))
+
+    def value(self, measure: str, time: float | None = None) -> float:
+        """`time` may be left out where there is only one."""
+        return float(self._row(measure, time)["value"])
+
+    def interval(self, measure: str, time: float | None = None) -> tuple[float, float]:
+        row = self._row(measure, time)
+        return float(row["low"]), float(row["high"])
+
+    def plot(self) -> Any:
+        """A plotly figure of each measure with its interval."""
+        from ..display.figures import result_figure
+
+        return result_figure(self)
+
+    def __repr__(self) -> str:
+        return f"{self._summary()}\n{self._readable().to_string(index=False, max_rows=_SHOWN_ROWS)}"
+
+    def _repr_html_(self) -> str:
+        table = self._readable().to_html(index=False, border=0, max_rows=_SHOWN_ROWS)
+        return f"{table}<p><small>{html.escape(self._summary())}</small></p>"
+
+    def _row(self, measure: str, time: float | None) -> pd.Series:
+        rows = self._table[self._table["measure"] == measure]
+        if rows.empty:
+            raise unknown("measure", measure, self._table["measure"].unique())
+        if time is None and len(rows) == 1:
+            return rows.iloc[0]
+        times = rows["time"].to_numpy()
+        # Exact first; then within the rounding that a computed grid of times brings.
+        for slack in (0.0, 1e-9):
+            if time is not None and (matches := np.isclose(times, time, rtol=slack, atol=0)).any():
+                return rows[matches].iloc[0]
+        listed = np.array2string(times, threshold=8, separator=", ")
+        raise WorkbenchError(f"this result holds {measure!r} at the times {listed}; give one as time=.")
+
+    def _summary(self) -> str:
+        if self._table["low"].isna().all():
+            meaning = "no error estimate"
+        elif self.confidence is None:
+            meaning = "low and high bound the numerical error"
+        else:
+            meaning = f"{100 * self.confidence:g}% confidence intervals"
+        work = [f"{count:,.0f} {name}" for name, count in self._work.items() if count == round(count)]
+        parts = [self.method, *(["accumulated from 0"] if self.accumulated else []), meaning]
+        parts += [", ".join([*work, f"{self.seconds:.2g} s"]), *([] if self.converged else ["NOT CONVERGED"])]
+        return "; ".join(parts)
+
+    def _readable(self) -> pd.DataFrame:
+        rows = [
+            (measure, "long run" if time == math.inf else f"{time:g}", *rounded(value, low, high))
+            for measure, time, value, low, high in self._table.itertuples(index=False)
+        ]
+        return pd.DataFrame(rows, columns=self._table.columns)
+
+
+def rounded(value: float, low: float, high: float) -> tuple[str, str, str]:
+    """The three as text, with as many digits as the interval supports and two more."""
+    digits = 6
+    if 0 <= high - low < math.inf and 0 < abs(value) < math.inf:
+        known = math.log10(abs(value)) - math.log10(high - low) if high > low else math.inf
+        digits = int(min(max(known + 3, 3), 10))
+    texts = ["" if math.isnan(number) else f"{number:.{digits}g}" for number in (value, low, high)]
+    return texts[0], texts[1], texts[2]
+
+
+def make_result(
+    method: str,
+    measures: Sequence[str],
+    times: ArrayLike,
+    estimates: tuple[ArrayLike, ArrayLike, ArrayLike],
+    *,
+    seconds: float,
+    work: Mapping[str, float],
+    converged: bool = True,
+    confidence: float | None = None,
+    accumulated: bool = False,
+    details: Mapping[str, Any] | None = None,
+) -> Result:
+    """`estimates` are the values, lows and highs, each an array of times by measures."""
+    times = np.asarray(times, float)
+    columns = {
+        "measure": np.repeat(np.array(measures, object), len(times)),
+        "time": np.tile(times, len(measures)),
+    }
+    for name, numbers in zip(("value", "low", "high"), estimates, strict=True):
+        columns[name] = np.broadcast_to(np.asarray(numbers, float), (len(times), len(measures))).T.ravel()
+    table = pd.DataFrame(columns)
+    return Result(method, bool(converged), seconds, confidence, accumulated, table, dict(work), details or {})

@@ -1,0 +1,1 @@
+"""The models, experiments and claims of the three reproduced studies."""
