@@ -1,5 +1,18 @@
 from ._errors import WorkbenchError as WorkbenchError
 from ._errors import WorkbenchWarning as WorkbenchWarning
+from .display.explore import explore as explore
+from .display.play import play as play
+from .display.reachability import draw_reachability as draw_reachability
+from .files.lines import read_line as read_line
+from .files.logs import read_log as read_log
+from .files.nets import read_net as read_net
+from .files.nets import write_net as write_net
+from .hidden.chnmm import CHnMM as CHnMM
+from .hidden.fit import Fit as Fit
+from .hidden.hmm import HMM as HMM
+from .hidden.lifetimes import fit_lifetimes as fit_lifetimes
+from .hidden.line import Line as Line
+from .hidden.line import Machine as Machine
 from .net.distributions import Deterministic as Deterministic
 from .net.distributions import Erlang as Erlang
 from .net.distributions import Exponential as Exponential
@@ -10,6 +23,14 @@ from .net.distributions import Triangular as Triangular
 from .net.distributions import Uniform as Uniform
 from .net.distributions import Weibull as Weibull
 from .net.model import Net as Net
+from .net.structure import deadlocks as deadlocks
+from .net.structure import place_invariants as place_invariants
+from .solvers.markov import markov as markov
+from .solvers.passage import mean_time_to as mean_time_to
+from .solvers.proxel import proxel as proxel
 from .solvers.result import Result as Result
+from .solvers.simulation import restart as restart
+from .solvers.simulation import simulate as simulate
+from .solvers.sweep import sweep as sweep
 
 __version__: str

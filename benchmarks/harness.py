@@ -1,0 +1,54 @@
+"""What every benchmark shares: the row that it reports, and how contenders are timed."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    beside: str
+    ratio: float
+    detail: str
+    """The two measurements behind the ratio, with units."""
+    at_least: float = 0.0
+    at_most: float = math.inf
+
+    @property
+    def target(self) -> str:
+        if self.at_most < math.inf:
+            return f"at most {self.at_most:.3g}"
+        return f"at least {self.at_least:.3g}" if self.at_least else "none"
+
+    @property
+    def met(self) -> bool:
+        return self.at_least <= self.ratio <= self.at_most
+
+
+def best_seconds(*contenders: Callable[[], object], rounds: int = 3) -> list[float]:
+    """Each contender's shortest time. They take turns, so that a busy moment hits them alike."""
+    best = [math.inf] * len(contenders)
+    for _ in range(rounds):
+        for index, contender in enumerate(contenders):
+            started = time.perf_counter()
+            contender()
+            best[index] = min(best[index], time.perf_counter() - started)
+    return best
+
+
+@contextmanager
+def cores(count: int) -> Iterator[None]:
+    """Confine this thread, and the threads and processes that it starts, to so many cores (Linux only)."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(before)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)

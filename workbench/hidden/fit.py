@@ -1,0 +1,36 @@
+"""Fit: what every `fit` returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+COLUMNS = ["name", "parameter", "value", "low", "high"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model with its parameters' intervals. It cannot be changed; its table is a copy."""
+
+    model: Any
+    _table: pd.DataFrame
+    log_likelihoods: tuple[float, ...]
+    """At the start and after each iteration; the last is that of `model`."""
+    converged: bool
+    confidence: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Columns name, parameter, value, low, high."""
+        return self._table.copy()
+
+    def __repr__(self) -> str:
+        return f"{self._summary()}\n{self._table.to_string(index=False, float_format='{:.5g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        table = self._table.to_html(index=False, border=0, float_format="{:.5g}".format)
+        return f"{table}<p><small>{self._summary()}</small></p>"
+
+    def _summary(self) -> str:
+        parts = [f"log-likelihood {self.log_likelihoods[-1]:.3f}", f"{100 * self.confidence:g}% intervals"]
+        return "; ".join(parts if self.converged else [*parts, "NOT CONVERGED"])
