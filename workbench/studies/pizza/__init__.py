@@ -1,0 +1,1 @@
+"""A pizza production line whose log names the station that stopped, but not the machine."""
