@@ -1,0 +1,294 @@
+"""A net as SVG, by the field's conventions, with a table of what the picture cannot hold.
+
+Immediate transitions are bars, exponential ones open boxes and all others filled boxes. An inhibitor
+ends in a circle, and an arc with two heads puts back what it takes.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import Array
+from ..net.distributions import Exponential
+from ..net.elements import Position, Transition
+from ..net.expressions import Expression
+from ..net.model import Net
+from ..net.rules import initial_tokens
+from .layout import Box, lay_out
+
+MOST_NODES = 1500
+_INK, _MUTED, _ENABLED = "#222", "#555", "#009E73"
+_RADIUS, _LINE, _LETTER = 16, 14, 6.6
+_LONGEST_NAME, _LONGEST_NOTE = 24, 20
+_SMALLEST_SCALE = 0.6
+"""A drawing shrinks to fit the page, but only so far; then it scrolls."""
+_OPEN_ROWS = 20
+_PIPS = (
+    [],
+    [(0, 0)],
+    [(-5, 0), (5, 0)],
+    [(0, -5), (-5, 4), (5, 4)],
+    [(-5, -5), (5, -5), (-5, 5), (5, 5)],
+)
+
+
+class _Node(NamedTuple):
+    kind: str
+    name: str
+    note: str
+    hint: str
+    saved: Position | None
+
+    @property
+    def half(self) -> tuple[float, float]:
+        return {"place": _RADIUS, "immediate": 2.5}.get(self.kind, 7), _RADIUS
+
+
+class _Arc(NamedTuple):
+    kind: str
+    tail: int
+    head: int
+    weight: Expression
+
+
+def net_html(net: Net) -> str:
+    """The notebook display of a net."""
+    title = f"<b>{escape(str(net.name))}</b>: {len(net.places)} places, {len(net.transitions)} transitions"
+    if not 0 < len(net.places) + len(net.transitions) <= MOST_NODES:
+        picture = f"<p>Nets of more than {MOST_NODES:,} nodes are not drawn.</p>" if net.places else ""
+    else:
+        drawing = Drawing(net)
+        tokens = [initial_tokens(place, net._scope()) for place in net.places.values()]
+        picture = drawing.html(tokens) + f"<p><small>{drawing.legend()}</small></p>"
+    return f'<div class="net tex2jax_ignore mathjax_ignore"><p>{title}</p>{picture}{_definitions(net)}</div>'
+
+
+class Drawing:
+    """A net laid out once, to be drawn in any marking."""
+
+    def __init__(self, net: Net) -> None:
+        self._name = str(net.name)
+        self._nodes = [_Node("place", name, "", name, place.position) for name, place in net.places.items()]
+        self._nodes += map(_transition_node, net.transitions.values())
+        self._arcs = list(_arcs(net))
+        boxes = [_box(node) for node in self._nodes]
+        self._centres, routes = lay_out(boxes, [(arc.tail, arc.head) for arc in self._arcs])
+        self._arcs_svg = "".join(map(self._arc_svg, self._arcs, routes))
+        reach = np.array([(box.width / 2, box.height / 2) for box in boxes])
+        points = np.vstack([self._centres - reach, self._centres + reach, *routes])
+        self._corner, self._size = points.min(axis=0) - 8, np.ptp(points, axis=0) + 16
+
+    def html(self, tokens: Sequence[int], enabled: Collection[str] = ()) -> str:
+        """`tokens` are in the order of the places. The transitions in `enabled` become buttons."""
+        shapes = []
+        for index, (node, (x, y)) in enumerate(zip(self._nodes, self._centres, strict=True)):
+            if node.kind == "place":
+                marks, shape = f'data-tokens="{tokens[index]}"', _place_svg(tokens[index])
+            else:
+                active = node.name in enabled
+                marks = f'data-transition="{index - len(tokens)}"'
+                marks += ' role="button" tabindex="0" style="cursor:pointer"' if active else ""
+                shape = _transition_svg(node, active)
+            shapes.append(
+                f'<g class="{node.kind}" {marks} transform="translate({x:.1f} {y:.1f})">'
+                f"<title>{escape(node.hint)}</title>{shape}"
+                f"{_label(_shortened(node.name, _LONGEST_NAME), 0, -_RADIUS - 6, _INK, 12)}"
+                f"{_label(node.note, 0, _RADIUS + _LINE, _MUTED, 11)}</g>"
+            )
+        (left, top), (width, height) = self._corner, self._size
+        return (
+            '<div style="overflow:auto;max-height:900px">'
+            f'<svg xmlns="http://www.w3.org/2000/svg" aria-label="Petri net {escape(self._name)}" '
+            f'viewBox="{left:.0f} {top:.0f} {width:.0f} {height:.0f}" text-anchor="middle" '
+            f'font-family="system-ui, sans-serif" style="background:white;height:auto;width:100%;'
+            f'max-width:{width:.0f}px;min-width:{width * _SMALLEST_SCALE:.0f}px">'
+            f"{self._arcs_svg}{''.join(shapes)}</svg></div>"
+        )
+
+    def legend(self) -> str:
+        """The conventions that this drawing uses."""
+        used = {node.kind for node in self._nodes} | {arc.kind for arc in self._arcs}
+        used |= {"guard" for node in self._nodes if "[guard]" in node.note}
+        meanings = {
+            "exponential": "open box: exponential delay",
+            "general": "filled box: general delay",
+            "immediate": "bar: immediate",
+            "inhibitor": "arc ending in a circle: inhibitor",
+            "test": "two heads: tokens are needed and put back",
+            "guard": "[guard]: see the table",
+        }
+        return " · ".join(meaning for kind, meaning in meanings.items() if kind in used)
+
+    def _arc_svg(self, arc: _Arc, route: Array) -> str:
+        route = _outside(_outside(route, self._nodes[arc.tail])[::-1], self._nodes[arc.head])[::-1]
+        ends = _end_svg(route, circle=arc.kind == "inhibitor")
+        ends += _end_svg(route[::-1], circle=False) if arc.kind == "test" else ""
+        weight = _text(arc.weight)
+        if weight != "1":
+            x, y = _along(route, _length(route) / 2)
+            label = _label(_shortened(weight, _LONGEST_NOTE), x, y + 4, _INK, 11)
+            ends += f"<title>{escape(weight)}</title>{label}"
+        line = f'<polyline points="{_pairs(route)}" fill="none" stroke="{_MUTED}"/>'
+        return f'<g class="arc {arc.kind}">{line}{ends}</g>'
+
+
+def _transition_node(transition: Transition) -> _Node:
+    delay = transition.delay
+    if delay is None:
+        kind, note = "immediate", "" if transition.weight == 1 else f"weight {_text(transition.weight)}"
+    elif isinstance(delay, Exponential):
+        ((keyword, value),) = delay.parameters.items()
+        kind, note = "exponential", f"{keyword} {_text(value)}"
+    else:
+        family = repr(delay).partition("(")[0].rpartition(".")[2]
+        kind, note = "general", f"{family}({', '.join(map(_text, delay.parameters.values()))})"
+        note = note if delay.parameters and len(note) <= _LONGEST_NOTE else family
+    note = _shortened(note, _LONGEST_NOTE) + ("" if transition.guard is None else " [guard]")
+    hint = "\n".join(
+        [transition.name, *(f"{key}: {text}" for key, text in _facts(transition).items() if text)]
+    )
+    return _Node(kind, transition.name, note.strip(), hint, transition.position)
+
+
+def _arcs(net: Net) -> Iterator[_Arc]:
+    places = {name: index for index, name in enumerate(net.places)}
+    for index, transition in enumerate(net.transitions.values(), start=len(places)):
+        inputs, outputs = transition.inputs, transition.outputs
+        for place, weight in inputs.items():
+            yield _Arc("test" if outputs.get(place) == weight else "input", places[place], index, weight)
+        for place, weight in outputs.items():
+            if inputs.get(place) != weight:
+                yield _Arc("output", index, places[place], weight)
+        for place, weight in transition.inhibitors.items():
+            yield _Arc("inhibitor", places[place], index, weight)
+
+
+def _box(node: _Node) -> Box:
+    letters = max(min(len(node.name), _LONGEST_NAME), 0.9 * len(node.note))
+    return Box(max(2 * _RADIUS + 8, letters * _LETTER), 2 * (_RADIUS + _LINE + 4), node.saved)
+
+
+def _place_svg(tokens: int) -> str:
+    circle = f'<circle r="{_RADIUS}" fill="white" stroke="{_INK}" stroke-width="1.4"/>'
+    if tokens < len(_PIPS):
+        return circle + "".join(
+            f'<circle cx="{x}" cy="{y}" r="3.4" fill="{_INK}"/>' for x, y in _PIPS[tokens]
+        )
+    size = min(13, 46 / len(str(tokens)))
+    return f'{circle}<text y="{0.35 * size:.1f}" font-size="{size:.1f}" fill="{_INK}">{tokens}</text>'
+
+
+def _transition_svg(node: _Node, enabled: bool) -> str:
+    x, y = node.half
+    glow = f'<rect x="-14" y="-20" width="28" height="40" rx="6" fill="{_ENABLED}" opacity="0.55"/>'
+    fill = "white" if node.kind == "exponential" else _INK
+    box = f'x="{-x}" y="{-y}" width="{2 * x}" height="{2 * y}"'
+    return f'{glow if enabled else ""}<rect {box} fill="{fill}" stroke="{_INK}" stroke-width="1.4"/>'
+
+
+def _label(text: str, x: float, y: float, color: str, size: int) -> str:
+    halo = 'stroke="white" stroke-width="4" stroke-linejoin="round" paint-order="stroke"'
+    place = f'x="{x:.0f}" y="{y:.0f}" font-size="{size}"'
+    return f'<text {place} fill="{color}" {halo}>{escape(text)}</text>' if text else ""
+
+
+def _end_svg(route: Array, *, circle: bool) -> str:
+    tip, back = route[-1], _along(route[::-1], 9)
+    if circle:
+        x, y = (tip + back) / 2
+        return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4.2" fill="white" stroke="{_INK}" stroke-width="1.2"/>'
+    across = 0.4 * (tip - back)[::-1] * (1, -1)
+    return f'<polygon points="{_pairs(np.array([tip, back + across, back - across]))}" fill="{_INK}"/>'
+
+
+def _outside(route: Array, node: _Node) -> Array:
+    """The route from where it leaves the symbol of the node that it starts in."""
+
+    def inside(point: Array) -> bool:
+        offset = np.abs(point - route[0]) / node.half
+        return bool((math.hypot(*offset) if node.kind == "place" else offset.max()) < 1.05)
+
+    first = next((index for index, point in enumerate(route) if not inside(point)), None)
+    if first is None:
+        return route
+    near, far = route[first - 1], route[first]
+    while math.dist(near, far) > 0.3:
+        middle = (near + far) / 2
+        near, far = (middle, far) if inside(middle) else (near, middle)
+    return np.vstack([far, route[first:]])
+
+
+def _distances(route: Array) -> Array:
+    return np.append(0, np.cumsum(np.linalg.norm(np.diff(route, axis=0), axis=1)))
+
+
+def _length(route: Array) -> float:
+    return _distances(route)[-1]
+
+
+def _along(route: Array, distance: float) -> Array:
+    return np.array([np.interp(distance, _distances(route), axis) for axis in route.T])
+
+
+def _pairs(points: Array) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+
+
+def _shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def _text(expression: Expression) -> str:
+    return expression if isinstance(expression, str) else f"{expression:.10g}"
+
+
+def _facts(transition: Transition) -> dict[str, str]:
+    usual = {"memory": "enable", "servers": 1, "weight": 1, "priority": 1}
+    options = [
+        f"{name} {_text(value)}" for name in usual if (value := getattr(transition, name)) != usual[name]
+    ]
+    options += [
+        f"emits {symbol}" + f" ({share:g})" * (share < 1) for symbol, share in transition.emits.items()
+    ]
+    return {
+        "delay": "immediate" if transition.delay is None else repr(transition.delay).replace("'", ""),
+        "guard": "" if transition.guard is None else _text(transition.guard),
+        "options": ", ".join(options),
+    }
+
+
+def _definitions(net: Net) -> str:
+    transitions = [{"transition": name, **_facts(each)} for name, each in net.transitions.items()]
+    measures = [
+        {"measure": name, "rate reward": _text(measure.expression), "impulses": _listed(measure.impulses)}
+        for name, measure in net.measures.items()
+    ]
+    parts = [_table(transitions), _table(measures)]
+    if net.parameters:
+        parts.append(f"<p>Parameters: {escape(_listed(net.parameters))}</p>")
+    if net.stop_condition is not None:
+        parts.append(f"<p>Stops at: {escape(_text(net.stop_condition))}</p>")
+    guarded = any(row["guard"] for row in transitions) and len(transitions) <= _OPEN_ROWS
+    summary = "<summary>Delays, guards, measures and parameters</summary>"
+    return f"<details{' open' if guarded else ''}>{summary}{''.join(parts)}</details>"
+
+
+def _listed(values: Mapping[str, Expression]) -> str:
+    return ", ".join(f"{name} = {_text(value)}" for name, value in values.items())
+
+
+def _table(rows: list[dict[str, str]]) -> str:
+    if not rows:
+        return ""
+    columns = [column for column in rows[0] if any(row[column] for row in rows)]
+
+    def line(tag: str, cells: list[str]) -> str:
+        return (
+            "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in cells) + "</tr>"
+        )
+
+    body = "".join(line("td", [row[column] for column in columns]) for row in rows)
+    return f"<table><thead>{line('th', columns)}</thead><tbody>{body}</tbody></table>"
