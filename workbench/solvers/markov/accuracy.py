@@ -1,0 +1,42 @@
+"""What the methods for Markov chains are asked to reach, and how they state what they reached."""
+
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import Array
+from ..._progress import Report
+
+ROUNDING = float(np.finfo(float).eps)
+NEGLIGIBLE = 1e-280
+"""Probabilities below this are too near underflow to keep their relative accuracy."""
+
+
+class Estimate(NamedTuple):
+    """Numbers and their absolute errors, which are infinite where nothing is known."""
+
+    value: Array
+    error: Array
+
+
+@dataclass
+class Effort:
+    """The relative error to reach, the time allowed for it, and a record of the work done."""
+
+    tolerance: float = 1e-8
+    deadline: float = math.inf
+    """On the clock of time.perf_counter."""
+    report: Report = lambda share, status: None
+    work: Counter[str] = field(default_factory=Counter)
+    methods: list[str] = field(default_factory=list)
+
+    def goes_on(self, share: float, method: str) -> bool:
+        """Report progress, which lets the user cancel. False once the time is up."""
+        if method not in self.methods:
+            self.methods.append(method)
+        self.report(share, method)
+        return time.perf_counter() < self.deadline

@@ -1,0 +1,161 @@
+"""Where a chain ends up, and how long it takes to get there.
+
+`rates[i, j]` leads from i to j; the diagonal is ignored. The transition probabilities of a discrete
+chain may stand in for rates: its distribution is then the average over time, and its times count steps.
+`levels`, where given, is a number for each state that changes little in one transition.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..._jit import Array
+from .accuracy import NEGLIGIBLE, Effort, Estimate
+from .elimination import eliminate, plan_for
+from .stationary import stationary
+
+_SMALL_CLASS = 500  # closed classes up to this size are solved together, since there may be very many
+
+
+def long_run(
+    rates: sparse.sparray, start: Array, effort: Effort | None = None, levels: Array | None = None
+) -> Estimate:
+    """The long-run probability of each state, from the distribution `start`."""
+    rates, effort = without_loops(rates), effort or Effort()
+    classes = closed_classes(rates)
+    if not classes.any():
+        return stationary(rates, levels, effort)
+    closed = classes >= 0
+    within = _within_classes(rates, classes, levels, effort)
+    reached = _class_probabilities(rates, start, classes, levels, effort)
+    share, share_error = (np.where(closed, part[classes], 0.0) for part in reached)
+    # No probability is off by more than 1, which keeps 0 * inf out of the products.
+    within_error, share_error = np.minimum(within.error, 1), np.minimum(share_error, 1)
+    error = share * within_error + share_error * (within.value + within_error)
+    return Estimate(share * within.value, error)
+
+
+def time_to_reach(
+    rates: sparse.sparray,
+    start: Array,
+    goal: Array,
+    effort: Effort | None = None,
+    levels: Array | None = None,
+) -> Estimate:
+    """The mean time spent in each state before a `goal` state (a mask) is first entered.
+
+    Where the goal may be missed, the states that are then kept for ever get an infinite time, with error 0.
+    """
+    rates = without_loops(sparse.diags_array(np.where(goal, 0.0, 1.0)) @ rates)
+    reachable = _reachable(rates, start)
+    passing = closed_classes(rates) < 0
+    times = Estimate(np.where(reachable & ~passing & ~goal, math.inf, 0.0), np.zeros(len(start)))
+    if (inside := reachable & passing).any():
+        times.value[inside], times.error[inside] = _sojourn_in(
+            inside, rates, start, levels, effort or Effort()
+        )
+    return times
+
+
+def sojourn(
+    rates: sparse.csc_array, leaks: Array, start: Array, levels: Array | None, effort: Effort
+) -> Estimate:
+    """The mean time in each state until the chain leaks out, which it can from anywhere.
+
+    One more state takes in the leaks and starts the chain again. That makes the question a stationary one,
+    which is solved without the subtraction that would lose a small leak beside large rates.
+    """
+    times = Estimate(np.zeros(len(start)), np.zeros(len(start)))
+    inside = _reachable(rates, start)
+    restart = float(leaks.max())
+    renewed = sparse.block_array(
+        [
+            [_restricted(rates, inside), sparse.csc_array(leaks[inside, None])],
+            [sparse.csc_array(restart / start.sum() * start[None, inside]), None],
+        ],
+        format="csc",
+    )
+    shares, errors = stationary(renewed, None if levels is None else np.append(levels[inside], 0), effort)
+    scale = start.sum() / restart / max(shares[-1], NEGLIGIBLE)
+    times.value[inside] = scale * shares[:-1]
+    if errors[-1] < shares[-1]:
+        doubt = errors[-1] / shares[-1]
+        times.error[inside] = scale * (errors[:-1] + doubt * shares[:-1]) / (1 - doubt)
+    else:
+        times.error[inside] = math.inf
+    return times
+
+
+def without_loops(rates: sparse.sparray) -> sparse.csc_array:
+    """The matrix by columns, with only the entries that change the state."""
+    rates = sparse.csc_array(rates, dtype=float)
+    if rates.diagonal().any() or not rates.data.all():
+        entries = rates.tocoo()
+        kept = (entries.row != entries.col) & (entries.data != 0)
+        rates = sparse.csc_array((entries.data[kept], (entries.row[kept], entries.col[kept])), rates.shape)
+    rates.sum_duplicates()
+    return rates
+
+
+def closed_classes(rates: sparse.csc_array) -> Array:
+    """For each state the number of its closed class, or -1 if it is left for good sooner or later."""
+    count, component = csgraph.connected_components(rates.T, connection="strong")
+    if count == 1:
+        return component
+    sources = component[rates.indices]
+    closed = np.ones(count, bool)
+    closed[sources[sources != np.repeat(component, np.diff(rates.indptr))]] = False
+    return np.where(closed, np.cumsum(closed) - 1, -1)[component]
+
+
+def _reachable(rates: sparse.csc_array, start: Array) -> Array:
+    if start.all():
+        return np.ones(len(start), bool)
+    steps = csgraph.dijkstra(rates, indices=np.flatnonzero(start), unweighted=True, min_only=True)
+    return np.isfinite(steps)
+
+
+def _restricted(rates: sparse.csc_array, states: Array) -> sparse.csc_array:
+    return rates[:, states][states]
+
+
+def _sojourn_in(
+    inside: Array, rates: sparse.csc_array, start: Array, levels: Array | None, effort: Effort
+) -> Estimate:
+    leaks = (rates @ np.where(inside, 0.0, 1.0))[inside]
+    levels = None if levels is None else levels[inside]
+    return sojourn(_restricted(rates, inside), leaks, start[inside], levels, effort)
+
+
+def _within_classes(
+    rates: sparse.csc_array, classes: Array, levels: Array | None, effort: Effort
+) -> Estimate:
+    within = Estimate(np.ones(len(classes)), np.zeros(len(classes)))
+    sizes = np.where(classes >= 0, np.bincount(classes + 1)[classes + 1], 0)
+    pending = sizes > 1
+    if len(small := np.flatnonzero(pending & (sizes <= _SMALL_CLASS))):
+        part, numbers = _restricted(rates, small), np.unique(classes[small], return_inverse=True)[1]
+        if found := eliminate(part, plan_for(part, np.argsort(numbers, kind="stable")), numbers, effort):
+            within.value[small], within.error[small] = found
+            pending[small] = False
+    for number in np.unique(classes[pending]):
+        members = np.flatnonzero(classes == number)
+        found = stationary(_restricted(rates, members), None if levels is None else levels[members], effort)
+        within.value[members], within.error[members] = found
+    return within
+
+
+def _class_probabilities(
+    rates: sparse.csc_array, start: Array, classes: Array, levels: Array | None, effort: Effort
+) -> Estimate:
+    if classes.max() == 0:
+        return Estimate(np.ones(1), np.zeros(1))
+    passing = classes < 0
+    entered, error = start, np.zeros(len(start))
+    if start[passing].any():
+        times = _sojourn_in(passing, rates, start, levels, effort)
+        leaving = rates[passing]
+        entered, error = start + times.value @ leaving, times.error @ leaving
+    return Estimate(*(np.bincount(classes[~passing], part[~passing]) for part in (entered, error)))

@@ -1,0 +1,111 @@
+"""markov: the public solver."""
+
+import time
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._errors import WorkbenchError, positive, warn
+from ..._jit import Array
+from ..._progress import progress
+from ...net.model import Net
+from ...net.statespace import MAX_STATES
+from ..question import compile_question
+from ..result import Result, make_result
+from .accuracy import NEGLIGIBLE, ROUNDING, Effort, Estimate
+from .chain import chain_of
+from .long_run import long_run
+from .transient import transient
+
+
+def markov(
+    net: Net,
+    times: ArrayLike | None = None,
+    *,
+    accumulated: bool = False,
+    tolerance: float = 1e-8,
+    max_states: int = MAX_STATES,
+    max_seconds: float = 600.0,
+) -> Result:
+    """Solve a net whose timed transitions are all exponential, through its Markov chain.
+
+    Without `times` the measures are those of the long run; with `accumulated=True` they are integrated
+    from 0 to each time. `tolerance` is relative, so a tiny probability gets as many digits as a large
+    one. A net with more than `max_states` markings is refused. If the tolerance is not met after
+    `max_seconds`, the result has `converged=False` and wider intervals, and there is a warning.
+
+    `work` counts the tangible `states` and the `edges` between them; `details["methods"]` lists the
+    numerical methods that were used.
+    """
+    started = time.perf_counter()
+    compiled, points = compile_question(net, times, accumulated)
+    effort = checked_effort(tolerance, max_seconds)
+    chain = chain_of(compiled, max_states, impulses=times is None or accumulated)
+    effort.work.update(states=len(chain.start), edges=chain.rates.nnz)
+    # Gains and losses apart, so that every method adds only terms of one sign.
+    losing = (chain.rewards < 0).any(axis=0)
+    parts = np.hstack([np.maximum(chain.rewards, 0), np.maximum(-chain.rewards[:, losing], 0)])
+    with progress("Markov") as effort.report:
+        if times is None:
+            shares, errors = long_run(chain.rates, chain.start, effort, chain.levels)
+            found = Estimate((shares @ parts)[None], (np.minimum(errors, 1) @ parts)[None])
+        else:
+            found = transient(chain, parts, points, accumulated, effort)
+
+    span = points[:, None] if accumulated else np.ones((len(points), 1))
+    floor = 2 * NEGLIGIBLE * len(chain.start) * span * parts.max(axis=0)
+    value, low, high = _bounded(found, span * parts.min(axis=0), span * parts.max(axis=0), floor)
+    converged = bool((np.maximum(high - value, value - low) <= tolerance * value + 4 * floor).all())
+    if not converged:
+        warn_of_shortfall(effort)
+    offset = chain.start_impulses * accumulated
+    slack = 8 * ROUNDING * np.abs(offset)
+    estimates = (
+        _net_of(value, value, losing) + offset,
+        _net_of(low, high, losing) + offset - slack,
+        _net_of(high, low, losing) + offset + slack,
+    )
+    return make_result(
+        "markov",
+        list(net.measures),
+        points,
+        estimates,
+        seconds=time.perf_counter() - started,
+        work=effort.work,
+        converged=converged,
+        accumulated=accumulated,
+        details={"methods": effort.methods},
+    )
+
+
+def checked_effort(tolerance: float, max_seconds: float) -> Effort:
+    if positive("tolerance", tolerance) >= 1:
+        raise WorkbenchError(f"tolerance is a relative error and must be below 1, not {tolerance!r}.")
+    allowed = max_seconds if max_seconds == np.inf else positive("max_seconds", max_seconds)
+    return Effort(tolerance, time.perf_counter() + allowed)
+
+
+def warn_of_shortfall(effort: Effort) -> None:
+    if time.perf_counter() >= effort.deadline:
+        cause = "within max_seconds. Raise that or the tolerance, or use wb.simulate"
+    else:
+        cause = "and more time would not help. Raise the tolerance"
+    warn(
+        f"the Markov chain was not solved to the relative tolerance {effort.tolerance:g} {cause}; "
+        "low and high show what is known."
+    )
+
+
+def _bounded(found: Estimate, least: Array, most: Array, floor: Array) -> tuple[Array, Array, Array]:
+    """Values, lows and highs, cut to the range that the rewards allow."""
+    error = found.error + 8 * ROUNDING * found.value + floor
+    least, most = least * (1 - 8 * ROUNDING), most * (1 + 8 * ROUNDING)
+    value = np.clip(found.value, least, most)
+    return value, np.clip(value - error, least, most), np.clip(value + error, least, most)
+
+
+def _net_of(gains: Array, losses: Array, losing: Array) -> Array:
+    """Each measure's gains less its losses, which are the columns after those of the measures."""
+    net = gains[:, : len(losing)].copy()
+    net[:, losing] -= losses[:, len(losing) :]
+    return net
