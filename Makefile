@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reports lab test test-all lint bench
+.PHONY: reports lab test test-install test-all lint bench
 
 reports: .venv/installed
 	$(BIN)/workbench reports
@@ -10,7 +10,10 @@ lab: .venv/installed
 	$(BIN)/workbench lab
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow and not install"
+
+test-install: .venv/installed-test
+	$(BIN)/pytest -m "install and not slow"
 
 test-all: .venv/installed-test
 	$(BIN)/pytest -n 2
