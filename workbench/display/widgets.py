@@ -17,7 +17,7 @@ from .._errors import WorkbenchError, WorkbenchWarning
 from .._progress import listening
 
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
-PLOTLY_CONFIG = {"displaylogo": False, "responsive": True, "modeBarButtonsToRemove": ["sendChartToCloud"]}
+PLOTLY_CONFIG = {"displaylogo": False, "responsive": True, "showSendToCloud": False}
 REPORT_VARIABLE = "WORKBENCH_REPORT"
 """Set in the kernel of a report run, where nobody can move a control."""
 

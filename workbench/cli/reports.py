@@ -1,0 +1,36 @@
+"""`workbench reports`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option(
+    "-p",
+    "--parameter",
+    "parameters",
+    nargs=2,
+    multiple=True,
+    metavar="KEY VALUE",
+    help="Set a parameter in each notebook that has it: a number, a list such as 1,2,3, text or a path.",
+)
+@click.option("--full", is_flag=True, help="Run the long experiments too.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="reports",
+    show_default=True,
+    metavar="DIR",
+    help="Where the pages and index.html go.",
+)
+def reports(names: tuple[str, ...], parameters: tuple[tuple[str, str], ...], full: bool, out: Path) -> None:
+    """Run notebooks into HTML pages that open offline.
+
+    NAME is a notebook's name or the path of your own notebook. Without one, all are run.
+    """
+    from ..publishing.reports import publish
+
+    if failed := publish(names, dict(parameters), full, out):
+        raise click.ClickException(f"these notebooks failed: {', '.join(failed)}.")

@@ -1,0 +1,70 @@
+"""The notebooks that come with the project, and how a name or a path leads to a notebook."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .._errors import WorkbenchError, unknown
+
+
+class Entry(NamedTuple):
+    study: str
+    cost: float
+    """Rough CPU seconds from a cold cache. It only decides which notebook starts first."""
+    kernels: str
+    """The families of kernels that it compiles."""
+
+
+_START, _OWN = "Getting started", "Your own models and logs"
+_PIZZA, _PROXELS, _RARE = "The pizza line", "Proxels and rewards", "The hybrid drive and rare events"
+
+CATALOGUE = {
+    "start": Entry(_START, 30, "markov proxel simulation"),
+    "reliability-basics": Entry(_START, 30, "markov proxel simulation"),
+    "pizza-line": Entry(_PIZZA, 60, "hidden"),
+    "pizza-thesis": Entry(_PIZZA, 50, "hidden"),
+    "rewards-1": Entry(_PROXELS, 20, "proxel"),
+    "rewards-2": Entry(_PROXELS, 20, "proxel"),
+    "rewards-3": Entry(_PROXELS, 20, "proxel"),
+    "rewards-4": Entry(_PROXELS, 20, "proxel"),
+    "proxel-accuracy": Entry(_PROXELS, 25, "proxel"),
+    "two-of-three": Entry(_PROXELS, 25, "proxel simulation"),
+    "hybrid-drive": Entry(_RARE, 90, "markov simulation"),
+    "rare-events": Entry(_RARE, 40, "markov simulation"),
+    "your-net": Entry(_OWN, 15, "markov proxel simulation"),
+    "your-log": Entry(_OWN, 15, "hidden"),
+}
+
+
+def entry(name: str) -> Entry:
+    return CATALOGUE.get(name, Entry("Your notebooks", 0, ""))
+
+
+def reading_order(name: str) -> tuple[int, str]:
+    return [*CATALOGUE, name].index(name), name
+
+
+def select(names: Sequence[str], folder: Path) -> dict[str, Path]:
+    """Notebooks by the name of their page: those named, or else all in `folder`."""
+    stems = sorted((path.stem for path in folder.glob("[!.]*.ipynb")), key=reading_order)
+    known = {stem: folder / f"{stem}.ipynb" for stem in stems}
+    if not names and not known:
+        raise WorkbenchError(f"there are no notebooks in {folder}; `workbench init` restores them.")
+    chosen: dict[str, Path] = {}
+    for name in names or known:
+        path = _find(name, known).absolute()
+        if path.stem.lower() == "index":
+            raise WorkbenchError(f"{path}: its page would replace the index; rename the notebook.")
+        if not chosen.setdefault(path.stem, path).samefile(path):
+            raise WorkbenchError(f"{chosen[path.stem]} and {path} would share one page; rename one of them.")
+    return chosen
+
+
+def _find(name: str, known: dict[str, Path]) -> Path:
+    if name.endswith(".ipynb") and Path(name).is_file():
+        return Path(name)
+    if found := known.get(name.removesuffix(".ipynb")):
+        return found
+    if Path(f"{name}.ipynb").is_file():
+        return Path(f"{name}.ipynb")
+    raise WorkbenchError(f"{unknown('notebook', name, known)} Or give the path of an .ipynb file.")
