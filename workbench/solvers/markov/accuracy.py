@@ -12,7 +12,7 @@ from ..._jit import Array
 from ..._progress import Report
 
 ROUNDING = float(np.finfo(float).eps)
-NEGLIGIBLE = 1e-280
+NEGLIGIBLE = 1e-270
 """Probabilities below this are too near underflow to keep their relative accuracy."""
 
 

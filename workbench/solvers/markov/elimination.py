@@ -212,7 +212,7 @@ def _add_multiple(total: Array, factor: float, addend: Array) -> None:
 
 @inlined
 def _eliminate_within(states: Array, front: _Front, record: _Record, start: int, step: int) -> None:
-    """Take one state's row and column out of the front, as they are once the block's earlier ones are gone."""
+    """Take a state's row and column from the front, as they are without the block's earlier states."""
     height, width = front.rows.size[0], front.columns.size[0]
     row, column = front.rows.slots[states[step]], front.columns.slots[states[step]]
     inflow, onward = record.inflows[step][start : start + height], front.onward[step][:width]

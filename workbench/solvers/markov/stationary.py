@@ -8,15 +8,30 @@ from scipy import sparse
 from ..._jit import Array
 from .accuracy import Effort, Estimate
 from .elimination import Plan, eliminate, plan_for
+from .iteration import iterate
+
+_CYCLE_COST = 300  # of one cycle of iteration for each edge, in multiplications of the elimination
+_USUAL_CYCLES = 50
+_QUICK = 1e9  # multiplications that nobody waits for
 
 
 def stationary(rates: sparse.csc_array, levels: Array | None, effort: Effort) -> Estimate:
+    """Elimination where it is cheap. Otherwise iteration, for as long as elimination would have taken."""
     count = rates.shape[0]
-    for plan in _plans(rates, np.arange(count) if levels is None else np.argsort(levels, kind="stable")):
+    plans = [plan for plan in _plans(rates, levels) if plan.fits_in_memory]
+    cost = plans[0].cost if plans else math.inf
+    cycles = cost / (_CYCLE_COST * (rates.nnz + count))
+    best = Estimate(np.full(count, 1 / count), np.full(count, math.inf))
+    if cost > _QUICK and cycles > _USUAL_CYCLES:
+        best = iterate(rates, cycles, effort)
+        if (best.error <= effort.tolerance * best.value + 1e-270).all():
+            return best
+    for plan in plans:
         if found := eliminate(rates, plan, np.zeros(count, np.int32), effort):
             return found
-    return Estimate(np.full(count, 1 / count), np.full(count, math.inf))
+    return best
 
 
-def _plans(rates: sparse.csc_array, order: Array) -> list[Plan]:
+def _plans(rates: sparse.csc_array, levels: Array | None) -> list[Plan]:
+    order = np.arange(rates.shape[0]) if levels is None else np.argsort(levels, kind="stable")
     return sorted([plan_for(rates, order), plan_for(rates, order[::-1])], key=lambda plan: plan.cost)
