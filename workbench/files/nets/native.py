@@ -1,0 +1,118 @@
+"""The project's own TOML, which holds everything that a Net can."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..._errors import WorkbenchError, located
+from ...net.elements import Measure, Place, Transition
+from ...net.model import Net
+from ..toml_tables import (
+    assignment,
+    check_keys,
+    check_version,
+    delay_from_table,
+    delay_table,
+    spelled_key,
+    toml_document,
+)
+from .source import Request
+
+FORMAT = 1
+_SECTIONS = ("parameters", "places", "transitions", "measures")
+_ARCS = ("inputs", "outputs", "inhibitors")
+_TIMED = {"memory": "enable", "servers": 1, "emits": {}}
+_IMMEDIATE = {"weight": 1, "priority": 1}
+
+
+def read(text: str, request: Request) -> Net:
+    document = toml_document(text)
+    check_version(document, FORMAT)
+    check_keys(document, ("format", "name", "stop", *_SECTIONS))
+    parameters, places, transitions, measures = (_section(document, key) for key in _SECTIONS)
+    name = document.get("name", request.default_name)
+    if not isinstance(name, str):
+        raise WorkbenchError(f"name must be text in quotes, not {name!r:.80}.")
+    request.chosen({name: None})
+    net = Net(name, request.applied_to(parameters))
+    for name, entry in places.items():
+        with located(f"place {name!r}"):
+            options = _options(entry, "tokens", "position")
+        net.place(name, **options)
+    for name, entry in transitions.items():
+        _add_transition(net, name, entry)
+    for name, entry in measures.items():
+        with located(f"measure {name!r}"):
+            options = _options(entry, "expression", "impulses")
+        net.measure(name, **options)
+    return net.stopped_at(document["stop"]) if "stop" in document else net
+
+
+def _section(document: dict[str, Any], key: str) -> dict[str, Any]:
+    with located(f"[{key}]"):
+        return check_keys(document.get(key, {}))
+
+
+def _options(entry: object, main: str, other: str) -> dict[str, Any]:
+    """A table, or only the value of its main key."""
+    return check_keys(entry, (main, other)) if isinstance(entry, dict) else {main: entry}
+
+
+def _add_transition(net: Net, name: str, entry: object) -> None:
+    with located(f"transition {name!r}"):
+        options = dict(check_keys(entry, ("delay", *_ARCS, "guard", *_TIMED, *_IMMEDIATE, "position")))
+        if "delay" not in options:
+            raise WorkbenchError('give delay = "immediate", or such as { family = "Exponential", mean = 8 }.')
+        written = options.pop("delay")
+        immediate = isinstance(written, str) and written.strip().lower() == "immediate"
+        delay = None if immediate else delay_from_table(written)
+        for key in _TIMED if immediate else _IMMEDIATE:
+            if key in options:
+                kind = "timed" if immediate else "immediate"
+                raise WorkbenchError(f"only {kind} transitions take {key}; remove it, or change the delay.")
+    if delay is None:
+        net.immediate(name, **options)
+    else:
+        net.transition(name, delay, **options)
+
+
+def write(net: Net) -> str:
+    head: dict[str, Any] = {"format": FORMAT, "name": net.name}
+    if net.stop_condition is not None:
+        head["stop"] = net.stop_condition
+    blocks = [
+        _block(None, head),
+        _block("parameters", net.parameters),
+        _block("places", {name: _place_entry(place) for name, place in net.places.items()}),
+    ]
+    for name, transition in net.transitions.items():
+        with located(f"transition {name!r}"):
+            blocks.append(_block(f"transitions.{spelled_key(name)}", _transition_entry(transition)))
+    blocks.append(_block("measures", {name: _measure_entry(item) for name, item in net.measures.items()}))
+    return "\n".join(filter(None, blocks))
+
+
+def _block(title: str | None, entries: Mapping[str, Any]) -> str:
+    lines = [f"[{title}]"] if title and entries else []
+    return "".join(line + "\n" for line in [*lines, *(assignment(*item) for item in entries.items())])
+
+
+def _place_entry(place: Place) -> object:
+    return {"tokens": place.tokens, "position": place.position} if place.position else place.tokens
+
+
+def _measure_entry(measure: Measure) -> object:
+    if measure.impulses:
+        return {"expression": measure.expression, "impulses": measure.impulses}
+    return measure.expression
+
+
+def _transition_entry(transition: Transition) -> dict[str, Any]:
+    entry: dict[str, Any] = {"delay": delay_table(transition.delay) if transition.delay else "immediate"}
+    for key in _ARCS:
+        if arcs := getattr(transition, key):
+            entry[key] = list(arcs) if all(weight == 1 for weight in arcs.values()) else arcs
+    for key, default in {"guard": None, **_TIMED, **_IMMEDIATE, "position": None}.items():
+        if (value := getattr(transition, key)) != default:
+            entry[key] = "infinite" if value == math.inf else value
+    return entry

@@ -1,0 +1,89 @@
+"""A model file's text, within limits, and what the user asked of it."""
+
+import codecs
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..._errors import WorkbenchError, unknown, warn
+
+MAX_BYTES = 32 * 2**20
+_T = TypeVar("_T")
+# The longer marks first: that of UTF-32 begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    default_name: str
+    name: str | None = None
+    dialect: str | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def chosen(self, nets: Mapping[str, _T]) -> tuple[str, _T]:
+        """The net that was asked for, among those that the file holds."""
+        if not nets:
+            raise WorkbenchError("the file holds no net.")
+        if self.name is None and len(nets) > 1:
+            raise WorkbenchError(
+                f"the file holds {len(nets)} nets: {', '.join(map(repr, nets))}. Choose one with name= "
+                "(--name on the command line)."
+            )
+        name = next(iter(nets)) if self.name is None else self.name
+        if name not in nets:
+            raise unknown("net", name, nets)
+        return name, nets[name]
+
+    def applied_to(self, declared: Mapping[str, Any]) -> dict[str, Any]:
+        for name in self.parameters:
+            if name not in declared:
+                raise unknown("parameter", name, declared)
+        return {**declared, **self.parameters}
+
+
+def text_of(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise WorkbenchError(f"cannot read the file: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise WorkbenchError(f"a model file may have {MAX_BYTES >> 20} MB at most, and this one has more.")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise WorkbenchError(f"the encoding {encoding!r} is unknown; save the file as UTF-8.") from None
+    except UnicodeError:
+        text = _in_code_page(data, path)
+    if "\0" in text:
+        raise WorkbenchError("this is not a text file; give a net as TOML, TimeNET XML, PNML or PNPRO.")
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if data[:2].count(0) == 1:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""", data[:400])
+    # A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return "utf-8"
+
+
+def _in_code_page(data: bytes, path: Path) -> str:
+    text = data.decode("cp1252", errors="replace")
+    if "\0" not in text:
+        warn(f"{path} is not in UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    return text
