@@ -90,7 +90,7 @@ class Drawing:
             else:
                 active = node.name in enabled
                 marks = f'data-transition="{index - len(tokens)}"'
-                marks += ' role="button" tabindex="0" style="cursor:pointer"' if active else ""
+                marks += ' role="button" style="cursor:pointer"' if active else ""
                 shape = _transition_svg(node, active)
             shapes.append(
                 f'<g class="{node.kind}" {marks} transform="translate({x:.1f} {y:.1f})">'

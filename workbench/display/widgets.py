@@ -1,26 +1,33 @@
 """Controls that recompute a result. The work runs in a thread, so that the kernel can hear Cancel."""
 
+import base64
+import functools
 import json
 import os
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
 import ipywidgets
+import pandas as pd
 import plotly.graph_objects as go
 from IPython.core.formatters import DisplayFormatter
-from IPython.display import HTML
+from IPython.display import HTML, display
 
 from .._errors import WorkbenchError, WorkbenchWarning
 from .._progress import listening
+from ..files.safe import csv_text
 
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
 PLOTLY_CONFIG = {"displaylogo": False, "responsive": True, "showSendToCloud": False}
 REPORT_VARIABLE = "WORKBENCH_REPORT"
 """Set in the kernel of a report run, where nobody can move a control."""
 
+_PROGRESS_SECONDS = 0.1
+"""Each update is a message to the browser, and Jupyter drops output that comes too fast."""
 _one_at_a_time = threading.Lock()
 """Warnings are caught for the whole process, so two panels must not compute at once."""
 
@@ -29,13 +36,11 @@ def panel(compute: Callable[..., Any], run_button: bool = False, **controls: Any
     """Controls above what `compute(**values)` returns: a figure, Result, DataFrame or text, or a list.
 
     A control is a widget or an abbreviation as for `ipywidgets.interact`. Each change recomputes; with
-    `run_button` only the button does.
+    `run_button` only the button does. A report shows the result for the first values, unless it needs
+    the button.
     """
     widgets = {name: _control(name, given) for name, given in controls.items()}
-    if in_report():
-        labels = (getattr(widget, "description", "") for widget in widgets.values())
-        return stand_in("controls for " + "; ".join(filter(None, labels)))
-    return Panel(compute, widgets, run_button)
+    return _Still(compute, widgets, run_button) if in_report() else Panel(compute, widgets, run_button)
 
 
 def in_report() -> bool:
@@ -55,6 +60,13 @@ def message(text: object, color: str = "inherit") -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore" style="{style}">{escape(str(text))}</div>'
 
 
+def download_link(table: pd.DataFrame, file_name: str) -> str:
+    """HTML of a link that holds the table as CSV."""
+    # The byte order mark tells spreadsheets that the file is UTF-8.
+    data = base64.b64encode(csv_text(table).encode("utf-8-sig")).decode()
+    return f'<a class="data" download="{escape(file_name)}" href="data:text/csv;base64,{data}">Data (CSV)</a>'
+
+
 def problem(error: Exception) -> str:
     text = error if isinstance(error, WorkbenchError) else f"{type(error).__name__}: {error}"
     return message(text, "var(--jp-error-color1, #b3261e)")
@@ -62,6 +74,24 @@ def problem(error: Exception) -> str:
 
 def row(children: Iterable[ipywidgets.Widget]) -> ipywidgets.Box:
     return ipywidgets.Box(list(children), layout={"flex_flow": "row wrap", "align_items": "center"})
+
+
+class _Still:
+    """A panel in a report. It computes when it is made, so that a fault in `compute` fails the cell."""
+
+    def __init__(self, compute: Callable[..., Any], controls: dict[str, Any], run_button: bool) -> None:
+        shown = [control for control in controls.values() if isinstance(control, ipywidgets.DOMWidget)]
+        settings = ", ".join(f"{control.description} ({_setting(control)})" for control in shown)
+        self._note = stand_in(f"controls for {settings}")
+        try:
+            self._bundles = [] if run_button else _bundles(compute(**_values(controls)))
+        except WorkbenchError as error:
+            self._bundles = [{"text/html": problem(error)}]
+
+    def _ipython_display_(self) -> None:
+        display(self._note)
+        for bundle in self._bundles:
+            display(bundle, raw=True)
 
 
 class Panel(ipywidgets.VBox):
@@ -106,34 +136,41 @@ class Panel(ipywidgets.VBox):
             self._cancelled.set()
             self._cancelled = threading.Event()
             self.cancel.disabled, self.status.value = False, "Computing…"
-        values = {name: control.get_interact_value() for name, control in self.controls.items()}
-        self._worker = threading.Thread(target=self._work, args=(values, self._cancelled), daemon=True)
+        work = functools.partial(self._work, _values(self.controls), self._cancelled)
+        self._worker = threading.Thread(target=work, daemon=True)
         self._worker.start()
 
     def _work(self, values: dict[str, Any], cancelled: threading.Event) -> None:
+        due = 0.0
+
         def report(share: float, status: str) -> None:
+            nonlocal due
             with self._showing:
                 if cancelled.is_set():
                     raise KeyboardInterrupt
-                self.bar.layout.visibility, self.bar.value = "visible", share
-                self.status.value = status or "Computing…"
+                if time.monotonic() >= due:
+                    due = time.monotonic() + _PROGRESS_SECONDS
+                    self.bar.layout.visibility, self.bar.value = "visible", share
+                    self.status.value = status or "Computing…"
 
         with _one_at_a_time, warnings.catch_warnings(record=True) as caught, listening(report):
             warnings.simplefilter("always", WorkbenchWarning)
             try:
                 report(0, "")
-                outputs, notice = _outputs(self._compute(**values)), ""
+                bundles, notice = _bundles(self._compute(**values)), ""
             except KeyboardInterrupt:
                 return
             except Exception as error:
-                outputs, notice = [], problem(error)
+                bundles, notice = [], problem(error)
         for text in dict.fromkeys(str(warning.message) for warning in caught):
             notice += message(f"Warning: {text}", "var(--jp-warn-color0, #9a5b00)")
         with self._showing:
             if not cancelled.is_set():
-                self._finish(outputs, notice, "")
+                self._finish(bundles, notice, "")
 
-    def _finish(self, outputs: list[dict[str, Any]], notice: str, status: str) -> None:
+    def _finish(self, bundles: list[dict[str, Any]], notice: str, status: str) -> None:
+        # Outputs as a notebook stores them: `display` would not reach the panel from a thread.
+        outputs = [{"output_type": "display_data", "data": bundle, "metadata": {}} for bundle in bundles]
         self.output.outputs, self.notice.value, self.status.value = tuple(outputs), notice, status
         self.cancel.disabled, self.bar.layout.visibility = True, "hidden"
 
@@ -152,16 +189,24 @@ def _control(name: str, given: Any) -> Any:
     return control
 
 
-def _outputs(results: Any) -> list[dict[str, Any]]:
-    """Outputs as a notebook stores them: `display` would not reach the panel from a thread."""
-    outputs = []
-    for result in results if isinstance(results, list | tuple) else [results]:
-        if isinstance(result, go.Figure):
-            data = {PLOTLY_MIME: json.loads(result.to_json()) | {"config": PLOTLY_CONFIG}}
-        elif isinstance(result, str):
-            data = {"text/html": message(result)}
-        else:
-            data, _ = DisplayFormatter().format(result)
-        if result is not None:
-            outputs.append({"output_type": "display_data", "data": data, "metadata": {}})
-    return outputs
+def _values(controls: dict[str, Any]) -> dict[str, Any]:
+    return {name: control.get_interact_value() for name, control in controls.items()}
+
+
+def _setting(control: Any) -> str:
+    value = getattr(control, "label", control.value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value).strip("()")
+
+
+def _bundles(results: Any) -> list[dict[str, Any]]:
+    """Each result by MIME type."""
+    listed = results if isinstance(results, list | tuple) else [results]
+    return [_bundle(result) for result in listed if result is not None]
+
+
+def _bundle(result: Any) -> dict[str, Any]:
+    if isinstance(result, go.Figure):
+        return {PLOTLY_MIME: json.loads(result.to_json()) | {"config": PLOTLY_CONFIG}}
+    if isinstance(result, str):
+        return {"text/html": message(result)}
+    return DisplayFormatter().format(result)[0]

@@ -15,8 +15,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from ..display.widgets import PLOTLY_CONFIG, PLOTLY_MIME, stand_in
-from ..files.safe import csv_text
+from ..display.widgets import PLOTLY_CONFIG, PLOTLY_MIME, download_link, stand_in
 from .figure_data import figure_table
 
 _WIDGET_MIME = "application/vnd.jupyter.widget-view+json"
@@ -92,10 +91,7 @@ class CellWriter:
 
     def _figure(self, figure: dict[str, Any], caption: str) -> str:
         self.figures.append({**figure, "config": PLOTLY_CONFIG})
-        name = escape(f"{self._path.stem}-figure-{len(self.figures)}.csv")
-        # The byte order mark tells spreadsheets that the file is UTF-8.
-        data = base64.b64encode(csv_text(figure_table(figure)).encode("utf-8-sig")).decode()
-        link = f'<a class="data" download="{name}" href="data:text/csv;base64,{data}">Data (CSV)</a>'
+        link = download_link(figure_table(figure), f"{self._path.stem}-figure-{len(self.figures)}.csv")
         height = float(figure.get("layout", {}).get("height", 420))
         chart = f'<div class="scrolls"><div class="chart" style="height:{height:g}px"></div></div>'
         return f"<figure>{chart}<figcaption>{link}{caption}</figcaption></figure>"

@@ -1,0 +1,157 @@
+"""play: the token game."""
+
+from typing import Any
+
+import anywidget
+import ipywidgets
+import numpy as np
+import traitlets
+from IPython.display import HTML
+
+from .._errors import WorkbenchError, unknown
+from .._jit import Array, kernel
+from ..net.flat import CompiledNet, FlatNet, firable, fire
+from ..net.model import Net
+from .drawing import Drawing
+from .widgets import in_report, message, problem, row, stand_in
+
+_SHOWN_STEPS = 12
+
+
+def play(net: Net, *, seed: int | None = None) -> Any:
+    """A token game for a notebook: fire a marked transition, take a random step, undo or reset.
+
+    The game follows the solvers' firing rule, so immediates of the highest priority come first, but it
+    keeps no clock: any enabled timed transition may fire. A random step chooses by weight among
+    immediates, and by rate among timed transitions, where a general delay counts as 1 / its mean.
+    """
+    game = Game(net, seed)
+    if in_report():
+        return HTML(stand_in("a token game, in which a click fires a marked transition").data + game.html())
+    return game
+
+
+class _Board(anywidget.AnyWidget):
+    """The drawing. It tells the kernel which transition was clicked."""
+
+    _esm = """
+    function render({ model, el }) {
+      const draw = () => {
+        const { scrollLeft = 0, scrollTop = 0 } = el.firstElementChild ?? {};
+        el.innerHTML = model.get("html");
+        el.firstElementChild?.scrollTo(scrollLeft, scrollTop);
+      };
+      const choose = (event) => {
+        const transition = event.target.closest("[role=button]");
+        if (transition) model.send(Number(transition.dataset.transition));
+      };
+      el.addEventListener("click", choose);
+      model.on("change:html", draw);
+      draw();
+    }
+    export default { render };
+    """
+    html = traitlets.Unicode().tag(sync=True)
+
+
+class Game(ipywidgets.VBox):
+    def __init__(self, net: Net, seed: int | None) -> None:
+        self._compiled = CompiledNet(net)
+        self._drawing = Drawing(net)
+        self._names = list(net.transitions)
+        self._random = np.random.default_rng(seed)
+        self._markings, self._fired = [self._compiled.initial], list[str]()
+
+        self._board, self._notice = _Board(), ipywidgets.HTML()
+        self._firing = {name: _button(name, self._clicked, name, style="success") for name in self._names}
+        self._enabled = row([])
+        self._step = _button("Random step", self.step, style="primary")
+        self._undo, self._reset = _button("Undo", self.undo), _button("Reset", self.reset)
+        actions = row([self._step, self._undo, self._reset, self._enabled])
+        super().__init__([actions, self._board, self._notice])
+        self.add_class("workbench-game")
+        self._board.on_msg(lambda _, index, buffers: self._clicked(self._names[index]))
+        self._redraw()
+
+    @property
+    def marking(self) -> dict[str, int]:
+        return dict(zip(self._compiled.places, self._markings[-1].tolist(), strict=True))
+
+    @property
+    def enabled(self) -> list[str]:
+        return [name for name, rate in zip(self._names, self._rates, strict=True) if rate > 0]
+
+    def fire(self, name: str) -> None:
+        if name not in self.enabled:
+            raise unknown("enabled transition", name, self.enabled)
+        before = self._markings[-1]
+        after = before.copy()
+        try:
+            with self._compiled.explaining(before):
+                _fire(self._compiled.flat, self._names.index(name), after, before.copy())
+        except WorkbenchError as error:
+            self._notice.value = problem(error)
+            return
+        self._markings.append(after)
+        self._fired.append(name)
+        self._redraw()
+
+    def step(self) -> None:
+        if self.enabled:
+            delays = (rule.delay for rule in self._compiled.rules)
+            means = np.clip([delay.expectation() if delay else 1 for delay in delays], 1e-100, 1e100)
+            chances = self._rates / means
+            self.fire(self._names[self._random.choice(len(chances), p=chances / chances.sum())])
+
+    def undo(self) -> None:
+        self._go_back_to(max(len(self._fired) - 1, 0))
+
+    def reset(self) -> None:
+        self._go_back_to(0)
+
+    def html(self) -> str:
+        return self._drawing.html(self._markings[-1].tolist(), self.enabled)
+
+    def _clicked(self, name: str) -> None:
+        if name in self.enabled:  # a quick second click may arrive after the marking has changed
+            self.fire(name)
+
+    def _go_back_to(self, steps: int) -> None:
+        del self._markings[steps + 1 :], self._fired[steps:]
+        self._redraw()
+
+    def _redraw(self) -> None:
+        marking, self._rates = self._markings[-1], np.zeros(len(self._names))
+        try:
+            with self._compiled.explaining(marking):
+                vanishing = firable(self._compiled.flat, marking, self._rates)
+        except WorkbenchError as error:
+            self._rates[:], self._notice.value = 0, problem(error)
+        else:
+            self._notice.value = message(self._account(vanishing))
+        self._board.html = self.html()
+        self._enabled.children = [self._firing[name] for name in self.enabled]
+        self._step.disabled = not self.enabled
+        self._undo.disabled = self._reset.disabled = not self._fired
+
+    def _account(self, vanishing: bool) -> str:
+        lines = [f"Marking: {self._compiled.describe(self._markings[-1])}"]
+        if vanishing:
+            lines[0] += ". It is vanishing: an immediate transition fires before any time passes."
+        elif not self.enabled:
+            lines[0] += ". No transition is enabled."
+        if self._fired:
+            earlier = ["…"] if len(self._fired) > _SHOWN_STEPS else []
+            lines.append(f"Fired ({len(self._fired)}): {', '.join(earlier + self._fired[-_SHOWN_STEPS:])}")
+        return "\n".join(lines)
+
+
+def _button(label: str, action: Any, *arguments: str, style: str = "") -> ipywidgets.Button:
+    button = ipywidgets.Button(description=label, button_style=style, layout={"width": "auto"})
+    button.on_click(lambda _: action(*arguments))
+    return button
+
+
+@kernel
+def _fire(net: FlatNet, transition: int, marking: Array, before: Array) -> None:
+    fire(net, transition, marking, before)
