@@ -1,11 +1,11 @@
-"""A net as SVG, by the field's conventions, with a table of what the picture cannot hold.
+"""A net as SVG, by the field's conventions.
 
 Immediate transitions are bars, exponential ones open boxes and all others filled boxes. An inhibitor
 ends in a circle, and an arc with two heads puts back what it takes.
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from html import escape
 from typing import NamedTuple
 
@@ -17,15 +17,17 @@ from ..net.elements import Position, Transition
 from ..net.expressions import Expression
 from ..net.model import Net
 from ..net.rules import initial_tokens
-from .layout import Box, lay_out
+from .definitions import definitions_html, expression_text, transition_facts
+from .labels import LINE, Arrangement, Label, Sheet, around
+from .layout import Box, Link, lay_out
 
 MOST_NODES = 1500
-_INK, _MUTED, _ENABLED = "#222", "#555", "#009E73"
-_RADIUS, _LINE, _LETTER = 16, 14, 6.6
-_LONGEST_NAME, _LONGEST_NOTE = 24, 20
-_SMALLEST_SCALE = 0.6
+_INK, _MUTED, _WEIGHT, _ENABLED = "#222", "#555", "#00619a", "#009E73"
+_RADIUS = 16
+_LONGEST_NAME, _LONGEST_NOTE = 32, 20
+_SMALLEST_SCALE = 0.7
 """A drawing shrinks to fit the page, but only so far; then it scrolls."""
-_OPEN_ROWS = 20
+_LONGEST_AVOIDED_ARC = 2000
 _PIPS = (
     [],
     [(0, 0)],
@@ -46,12 +48,21 @@ class _Node(NamedTuple):
     def half(self) -> tuple[float, float]:
         return {"place": _RADIUS, "immediate": 2.5}.get(self.kind, 7), _RADIUS
 
+    @property
+    def labels(self) -> tuple[Label, Label]:
+        return Label(_shortened(self.name, _LONGEST_NAME), 12, _INK), Label(self.note, 11, _MUTED)
+
 
 class _Arc(NamedTuple):
     kind: str
     tail: int
     head: int
     weight: Expression
+
+    @property
+    def label(self) -> Label:
+        text = _shortened(expression_text(self.weight), _LONGEST_NOTE)
+        return Label("" if text == "1" else text, 11, _WEIGHT)
 
 
 def net_html(net: Net) -> str:
@@ -63,7 +74,9 @@ def net_html(net: Net) -> str:
         drawing = Drawing(net)
         tokens = [initial_tokens(place, net._scope()) for place in net.places.values()]
         picture = drawing.html(tokens) + f"<p><small>{drawing.legend()}</small></p>"
-    return f'<div class="net tex2jax_ignore mathjax_ignore"><p>{title}</p>{picture}{_definitions(net)}</div>'
+    return (
+        f'<div class="net tex2jax_ignore mathjax_ignore"><p>{title}</p>{picture}{definitions_html(net)}</div>'
+    )
 
 
 class Drawing:
@@ -74,12 +87,25 @@ class Drawing:
         self._nodes = [_Node("place", name, "", name, place.position) for name, place in net.places.items()]
         self._nodes += map(_transition_node, net.transitions.values())
         self._arcs = list(_arcs(net))
-        boxes = [_box(node) for node in self._nodes]
-        self._centres, routes = lay_out(boxes, [(arc.tail, arc.head) for arc in self._arcs])
-        self._arcs_svg = "".join(map(self._arc_svg, self._arcs, routes))
-        reach = np.array([(box.width / 2, box.height / 2) for box in boxes])
-        points = np.vstack([self._centres - reach, self._centres + reach, *routes])
-        self._corner, self._size = points.min(axis=0) - 8, np.ptp(points, axis=0) + 16
+        links = [Link(arc.tail, arc.head, arc.label.width) for arc in self._arcs]
+        self._centres, routes = lay_out([_box(node) for node in self._nodes], links)
+        routes = list(map(self._trimmed, self._arcs, routes))
+        self._arcs_svg = "".join(map(_arc_svg, self._arcs, routes))
+
+        sheet = Sheet()
+        for route in routes:
+            sheet.add_line(_along(route, np.arange(0, min(_length(route), _LONGEST_AVOIDED_ARC), 2)))
+        for node, (x, y) in zip(self._nodes, self._centres, strict=True):
+            sheet.add_box(x, y, 2 * node.half[0] + 2, 2 * node.half[1])
+        choices = [
+            around(at, node.half, *node.labels) for node, at in zip(self._nodes, self._centres, strict=True)
+        ]
+        choices += [
+            _beside(route, arc.label) for arc, route in zip(self._arcs, routes, strict=True) if arc.label.text
+        ]
+        self._labels_svg = f'<g pointer-events="none">{"".join(map(sheet.write, choices))}</g>'
+        points = np.vstack([sheet.corners, *routes])
+        self._corner, self._size = points.min(axis=0) - 10, np.ptp(points, axis=0) + 20
 
     def html(self, tokens: Sequence[int], enabled: Collection[str] = ()) -> str:
         """`tokens` are in the order of the places. The transitions in `enabled` become buttons."""
@@ -94,9 +120,7 @@ class Drawing:
                 shape = _transition_svg(node, active)
             shapes.append(
                 f'<g class="{node.kind}" {marks} transform="translate({x:.1f} {y:.1f})">'
-                f"<title>{escape(node.hint)}</title>{shape}"
-                f"{_label(_shortened(node.name, _LONGEST_NAME), 0, -_RADIUS - 6, _INK, 12)}"
-                f"{_label(node.note, 0, _RADIUS + _LINE, _MUTED, 11)}</g>"
+                f"<title>{escape(node.hint)}</title>{shape}</g>"
             )
         (left, top), (width, height) = self._corner, self._size
         return (
@@ -105,7 +129,7 @@ class Drawing:
             f'viewBox="{left:.0f} {top:.0f} {width:.0f} {height:.0f}" text-anchor="middle" '
             f'font-family="system-ui, sans-serif" style="background:white;height:auto;width:100%;'
             f'max-width:{width:.0f}px;min-width:{width * _SMALLEST_SCALE:.0f}px">'
-            f"{self._arcs_svg}{''.join(shapes)}</svg></div>"
+            f"{self._arcs_svg}{''.join(shapes)}{self._labels_svg}</svg></div>"
         )
 
     def legend(self) -> str:
@@ -122,33 +146,47 @@ class Drawing:
         }
         return " · ".join(meaning for kind, meaning in meanings.items() if kind in used)
 
-    def _arc_svg(self, arc: _Arc, route: Array) -> str:
-        route = _outside(_outside(route, self._nodes[arc.tail])[::-1], self._nodes[arc.head])[::-1]
-        ends = _end_svg(route, circle=arc.kind == "inhibitor")
-        ends += _end_svg(route[::-1], circle=False) if arc.kind == "test" else ""
-        weight = _text(arc.weight)
-        if weight != "1":
-            x, y = _along(route, _length(route) / 2)
-            label = _label(_shortened(weight, _LONGEST_NOTE), x, y + 4, _INK, 11)
-            ends += f"<title>{escape(weight)}</title>{label}"
-        line = f'<polyline points="{_pairs(route)}" fill="none" stroke="{_MUTED}"/>'
-        return f'<g class="arc {arc.kind}">{line}{ends}</g>'
+    def _trimmed(self, arc: _Arc, route: Array) -> Array:
+        return _outside(_outside(route, self._nodes[arc.tail])[::-1], self._nodes[arc.head])[::-1]
+
+
+def _arc_svg(arc: _Arc, route: Array) -> str:
+    ends = _end_svg(route, circle=arc.kind == "inhibitor")
+    ends += _end_svg(route[::-1], circle=False) if arc.kind == "test" else ""
+    hint = f"<title>{escape(expression_text(arc.weight))}</title>" if arc.label.text else ""
+    line = f'<polyline points="{_pairs(route)}" fill="none" stroke="{_MUTED}"/>'
+    return f'<g class="arc {arc.kind}">{hint}{line}{ends}</g>'
+
+
+def _beside(route: Array, label: Label) -> Iterator[Arrangement]:
+    """Ways to label an arc: beside it, or failing that on it, from its middle outwards."""
+    stops = _length(route) * np.array([0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8])
+    for sides in ((-1, 1), (0,)):
+        for point, ahead in zip(_along(route, stops), _along(route, stops + 1), strict=True):
+            across = (ahead - point)[::-1] * (-1, 1) * (1 if ahead[0] >= point[0] else -1)
+            reach = np.abs(across) @ (label.width / 2, label.size / 2) + 3
+            for side in sides:
+                x, y = point + side * reach * across
+                yield [(label, x, y)]
 
 
 def _transition_node(transition: Transition) -> _Node:
     delay = transition.delay
     if delay is None:
-        kind, note = "immediate", "" if transition.weight == 1 else f"weight {_text(transition.weight)}"
+        kind, note = (
+            "immediate",
+            "" if transition.weight == 1 else f"weight {expression_text(transition.weight)}",
+        )
     elif isinstance(delay, Exponential):
         ((keyword, value),) = delay.parameters.items()
-        kind, note = "exponential", f"{keyword} {_text(value)}"
+        kind, note = "exponential", f"{keyword} {expression_text(value)}"
     else:
         family = repr(delay).partition("(")[0].rpartition(".")[2]
-        kind, note = "general", f"{family}({', '.join(map(_text, delay.parameters.values()))})"
+        kind, note = "general", f"{family}({', '.join(map(expression_text, delay.parameters.values()))})"
         note = note if delay.parameters and len(note) <= _LONGEST_NOTE else family
     note = _shortened(note, _LONGEST_NOTE) + ("" if transition.guard is None else " [guard]")
     hint = "\n".join(
-        [transition.name, *(f"{key}: {text}" for key, text in _facts(transition).items() if text)]
+        [transition.name, *(f"{key}: {text}" for key, text in transition_facts(transition).items() if text)]
     )
     return _Node(kind, transition.name, note.strip(), hint, transition.position)
 
@@ -167,8 +205,8 @@ def _arcs(net: Net) -> Iterator[_Arc]:
 
 
 def _box(node: _Node) -> Box:
-    letters = max(min(len(node.name), _LONGEST_NAME), 0.9 * len(node.note))
-    return Box(max(2 * _RADIUS + 8, letters * _LETTER), 2 * (_RADIUS + _LINE + 4), node.saved)
+    width = max(2 * _RADIUS + 8, *(label.width for label in node.labels))
+    return Box(width, 2 * (_RADIUS + LINE + 4), node.saved)
 
 
 def _place_svg(tokens: int) -> str:
@@ -187,12 +225,6 @@ def _transition_svg(node: _Node, enabled: bool) -> str:
     fill = "white" if node.kind == "exponential" else _INK
     box = f'x="{-x}" y="{-y}" width="{2 * x}" height="{2 * y}"'
     return f'{glow if enabled else ""}<rect {box} fill="{fill}" stroke="{_INK}" stroke-width="1.4"/>'
-
-
-def _label(text: str, x: float, y: float, color: str, size: int) -> str:
-    halo = 'stroke="white" stroke-width="4" stroke-linejoin="round" paint-order="stroke"'
-    place = f'x="{x:.0f}" y="{y:.0f}" font-size="{size}"'
-    return f'<text {place} fill="{color}" {halo}>{escape(text)}</text>' if text else ""
 
 
 def _end_svg(route: Array, *, circle: bool) -> str:
@@ -229,8 +261,8 @@ def _length(route: Array) -> float:
     return _distances(route)[-1]
 
 
-def _along(route: Array, distance: float) -> Array:
-    return np.array([np.interp(distance, _distances(route), axis) for axis in route.T])
+def _along(route: Array, distance: float | Array) -> Array:
+    return np.array([np.interp(distance, _distances(route), axis) for axis in route.T]).T
 
 
 def _pairs(points: Array) -> str:
@@ -239,56 +271,3 @@ def _pairs(points: Array) -> str:
 
 def _shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
-
-
-def _text(expression: Expression) -> str:
-    return expression if isinstance(expression, str) else f"{expression:.10g}"
-
-
-def _facts(transition: Transition) -> dict[str, str]:
-    usual = {"memory": "enable", "servers": 1, "weight": 1, "priority": 1}
-    options = [
-        f"{name} {_text(value)}" for name in usual if (value := getattr(transition, name)) != usual[name]
-    ]
-    options += [
-        f"emits {symbol}" + f" ({share:g})" * (share < 1) for symbol, share in transition.emits.items()
-    ]
-    return {
-        "delay": "immediate" if transition.delay is None else repr(transition.delay).replace("'", ""),
-        "guard": "" if transition.guard is None else _text(transition.guard),
-        "options": ", ".join(options),
-    }
-
-
-def _definitions(net: Net) -> str:
-    transitions = [{"transition": name, **_facts(each)} for name, each in net.transitions.items()]
-    measures = [
-        {"measure": name, "rate reward": _text(measure.expression), "impulses": _listed(measure.impulses)}
-        for name, measure in net.measures.items()
-    ]
-    parts = [_table(transitions), _table(measures)]
-    if net.parameters:
-        parts.append(f"<p>Parameters: {escape(_listed(net.parameters))}</p>")
-    if net.stop_condition is not None:
-        parts.append(f"<p>Stops at: {escape(_text(net.stop_condition))}</p>")
-    guarded = any(row["guard"] for row in transitions) and len(transitions) <= _OPEN_ROWS
-    summary = "<summary>Delays, guards, measures and parameters</summary>"
-    return f"<details{' open' if guarded else ''}>{summary}{''.join(parts)}</details>"
-
-
-def _listed(values: Mapping[str, Expression]) -> str:
-    return ", ".join(f"{name} = {_text(value)}" for name, value in values.items())
-
-
-def _table(rows: list[dict[str, str]]) -> str:
-    if not rows:
-        return ""
-    columns = [column for column in rows[0] if any(row[column] for row in rows)]
-
-    def line(tag: str, cells: list[str]) -> str:
-        return (
-            "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in cells) + "</tr>"
-        )
-
-    body = "".join(line("td", [row[column] for column in columns]) for row in rows)
-    return f"<table><thead>{line('th', columns)}</thead><tbody>{body}</tbody></table>"

@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 from .._jit import Array
 from ..net.elements import Position
 
-PAGE_WIDTH = 900
+_PAGE_WIDTH = 1250
+"""The widest drawing that is still legible when it shrinks to fit a page."""
 _POINTS_PER_INCH = 72
 _MOST_LAYERED_ARCS = 250
 """Beyond this a layered layout is slow and no easier to read than a force-directed one."""
@@ -25,32 +26,48 @@ class Box(NamedTuple):
     saved: Position | None
 
 
+class Link(NamedTuple):
+    tail: int
+    head: int
+    label_width: float
+
+
 class Layout(NamedTuple):
     centres: Array
     routes: list[Array]
     """For each arc, points from the centre of its tail to the centre of its head."""
 
 
-def lay_out(boxes: Sequence[Box], arcs: Sequence[tuple[int, int]]) -> Layout:
+def lay_out(boxes: Sequence[Box], links: Sequence[Link]) -> Layout:
     """Saved positions where most nodes have one of their own; otherwise Graphviz decides."""
+    arcs = [(link.tail, link.head) for link in links]
     if len({box.saved for box in boxes} - {None}) > max(1, len(boxes) / 2):
         return _with_direct_routes(_saved_centres(boxes, arcs), arcs)
     if len(arcs) > _MOST_LAYERED_ARCS:
-        return _with_direct_routes(_graphviz(boxes, arcs, "sfdp", overlap="prism").centres, arcs)
-    return _graphviz(boxes, arcs, "dot", rankdir="LR", nodesep="0.15", ranksep="0.3")
+        return _with_direct_routes(_graphviz(boxes, links, "sfdp", overlap="prism").centres, arcs)
+    across = _graphviz(boxes, links, "dot", rankdir="LR", nodesep="0.15", ranksep="0.3", packmode="array_l1")
+    if _width(across) <= _PAGE_WIDTH:
+        return across
+    return min(across, _graphviz(boxes, links, "dot", nodesep="0.3", ranksep="0.2"), key=_width)
 
 
-def _graphviz(boxes: Sequence[Box], arcs: Sequence[tuple[int, int]], program: str, **options: str) -> Layout:
+def _width(layout: Layout) -> float:
+    return np.ptp(np.vstack([layout.centres, *layout.routes])[:, 0])
+
+
+def _graphviz(boxes: Sequence[Box], links: Sequence[Link], program: str, **options: str) -> Layout:
     graph = pygraphviz.AGraph(directed=True, strict=False, **options)
     for index, box in enumerate(boxes):
         size = {"width": box.width / _POINTS_PER_INCH, "height": box.height / _POINTS_PER_INCH}
         graph.add_node(index, label="", shape="box", fixedsize="true", **size)
-    for key, arc in enumerate(arcs):
-        graph.add_edge(*arc, key=str(key), dir="none", headclip="false", tailclip="false")
+    for key, (tail, head, width) in enumerate(links):
+        room = f'<<table fixedsize="true" width="{width + 12:.0f}" height="14"><tr><td></td></tr></table>>'
+        ends = {"dir": "none", "headclip": "false", "tailclip": "false"}
+        graph.add_edge(tail, head, key=str(key), label=room if width else "", **ends)
     graph.layout(program)
     centres = np.array([_points(graph.get_node(index).attr["pos"])[0] for index in range(len(boxes))])
     routes = []
-    for key, (tail, head) in enumerate(arcs):
+    for key, (tail, head, _) in enumerate(links):
         curve = _sampled(_points(graph.get_edge(tail, head, str(key)).attr["pos"]))
         routes.append(np.vstack([centres[tail], curve, centres[head]]))
     return Layout(centres, routes)
