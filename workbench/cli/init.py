@@ -18,4 +18,6 @@ def init(folder: Path) -> None:
     written, kept = fill_workspace(folder)
     for path in kept:
         click.echo(f"kept {path}")
-    click.echo(f"Copied {len(written)} files into {folder}. Run `workbench lab` there.")
+    click.echo(
+        f"Copied {len(written)} file{'s' * (len(written) != 1)} into {folder}. Run `workbench lab` there."
+    )

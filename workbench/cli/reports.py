@@ -1,5 +1,6 @@
 """`workbench reports`."""
 
+import signal
 from pathlib import Path
 
 import click
@@ -32,5 +33,8 @@ def reports(names: tuple[str, ...], parameters: tuple[tuple[str, str], ...], ful
     """
     from ..publishing.reports import publish
 
+    # Being terminated should end the kernels too, as Ctrl-C does.
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    click.get_current_context().call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
     if failed := publish(names, dict(parameters), full, out):
         raise click.ClickException(f"these notebooks failed: {', '.join(failed)}.")

@@ -72,7 +72,7 @@ class Execution:
 
         class OwnKernel(AsyncKernelManager):
             async def start_kernel(self, **options: Any) -> None:
-                # Without folders to search, "python3" is ipykernel under sys.executable, whatever is registered.
+                # With no folders to search, "python3" is ipykernel under sys.executable.
                 self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
                 options |= {"cwd": str(execution._folder), "env": environment}
                 await super().start_kernel(**options, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

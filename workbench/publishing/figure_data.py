@@ -12,7 +12,7 @@ _COLUMNS = ("x", "y", "base", "labels", "values")
 
 
 def figure_table(figure: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each point of the figure's JSON. Columns take the axes' titles where all series share them."""
+    """A row for each point of the figure's JSON. Columns take the axes' titles where these agree."""
     layout = figure.get("layout", {})
     frames = []
     for number, trace in enumerate(figure.get("data", ()), start=1):
@@ -41,6 +41,9 @@ def _points(trace: Mapping[str, Any]) -> pd.DataFrame:
     arrays = {name: _array(trace[name]) for name in (*_COLUMNS, "z", "text") if name in trace}
     frame = pd.DataFrame({name: pd.Series(array) for name, array in arrays.items() if array.ndim == 1})
     for axis in "xy":
+        first = trace.get(f"{axis}0", 0)
+        if axis not in frame and trace.keys() & {f"{axis}0", f"d{axis}"} and isinstance(first, int | float):
+            frame[axis] = first + trace.get(f"d{axis}", 1) * np.arange(len(frame))
         bars = trace.get(f"error_{axis}", {})
         if "array" in bars and axis in frame:
             above, below = (_array(bars.get(side, bars["array"])) for side in ("array", "arrayminus"))

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -31,11 +32,11 @@ class _Report:
         self.execution = Execution(notebook, path.parent, parameters)
         self.cells, self.cell = len(notebook.cells), 0
 
-    def write(self, out: Path, stopped: Collection[bool]) -> str:
+    def write(self, out: Path, stopped: threading.Event) -> str:
         """Run it and write its page. Gives the failure, if any; that goes to a page of its own."""
         started, name = time.perf_counter(), self.path.stem
         notebook, failure = self.execution.run(lambda number: setattr(self, "cell", number))
-        if stopped:
+        if stopped.is_set():
             return failure
         self.seconds = time.perf_counter() - started
         page = page_html(self.path, notebook, self.parameters, self.seconds, failure)
@@ -66,9 +67,8 @@ def publish(names: Sequence[str], given: Mapping[str, str], full: bool, out: Pat
             check_replaceable(out / f"{name}.html")
             check_replaceable(out / (name + FAILED_SUFFIX))
         out.mkdir(parents=True, exist_ok=True)
-        write_atomically(
-            out / "index.html", index_html(out)
-        )  # an unwritable folder shows before the long wait
+        # An unwritable folder should show before the long wait.
+        write_atomically(out / "index.html", index_html(out))
         failed += _run_all(
             {name: _Report(paths[name], notebooks[name], values[name]) for name in notebooks}, out
         )
@@ -87,7 +87,7 @@ def next_to_start(waiting: Collection[str], running: Collection[str], done: Coll
 
 
 def _run_all(reports: dict[str, _Report], out: Path) -> list[str]:
-    waiting, done, failed, stopped = list(reports), [], [], []
+    waiting, done, failed, stopped = list(reports), list[str](), [], threading.Event()
     running: dict[Future[str], str] = {}
     at_once = min(_MOST_AT_ONCE, core_count())
     bar = tqdm(
@@ -120,7 +120,7 @@ def _run_all(reports: dict[str, _Report], out: Path) -> list[str]:
                 )
                 bar.set_description_str(", ".join(places))
         finally:
-            stopped.append(True)
+            stopped.set()
             for name in running.values():
                 reports[name].execution.stop()
     return failed
