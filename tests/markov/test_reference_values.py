@@ -3,8 +3,12 @@
 import pytest
 
 import workbench as wb
+from workbench._bundled_files import DATA
 from workbench.studies.hybrid import drive
-from workbench.studies.kanban import kanban
+
+
+def kanban(cards):
+    return wb.read_net(DATA / "kanban.toml", N=cards)
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,28 @@
-"""Breadth-first search of a net's markings, vanishing ones included, whatever its delays."""
+"""Breadth-first search of a net's markings, vanishing ones included, whatever its delays.
 
-from typing import NamedTuple
+During the search a marking is packed into a key of a few words, with a bit field for each place. A field
+that proves too narrow is widened, and all keys are packed again.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import Array, inlined, kernel, signed
+from .._errors import WorkbenchError, whole
+from .._jit import Array, inlined, kernel, records, signed
 from .._progress import progress
 from .flat import CompiledNet, FlatNet, add_impulses, copy_into, firable, fire
+from .incidence import bounded_places
 
 _EMPTY = -1
-_SLICE = 100_000  # markings expanded between returns to Python
+_SLICE = 2_000_000  # transitions tried between returns to Python
+_WORD = 63  # bits of a word that are used, so that it is never negative
+_SAMPLE = 5_000  # markings that are looked at to name the growing place
+_FIELD = records(word=np.uint32, shift=np.int32, most=np.int64)
+
+
+class TooManyStates(WorkbenchError):
+    """The search reached its limit."""
 
 
 class Graph(NamedTuple):
@@ -24,20 +37,32 @@ class Graph(NamedTuple):
     impulses: Array
     """Edges by measures; without columns where the net has no impulses."""
 
+    @property
+    def source(self) -> Array:
+        return np.repeat(np.arange(len(self.markings)), np.diff(self.first_edge))
+
 
 class _Search(NamedTuple):
-    slots: Array  # an open-addressing hash table of rows of `markings`
-    multipliers: Array
+    fields: Array
+    slots: Array  # an open-addressing hash table of the rows of keys
+    key: Array
     marking: Array
     before: Array
     rates: Array
 
 
-def reachability_graph(compiled: CompiledNet, max_states: int) -> tuple[Graph, int]:
-    """The graph, and how many markings were expanded: fewer than it has if it stopped at `max_states`."""
-    flat, places, fan_out = compiled.flat, len(compiled.initial), len(compiled.rules)
+def reachability_graph(
+    compiled: CompiledNet, max_states: int, *, truncate: bool = False, remedy: str = ""
+) -> tuple[Graph, int]:
+    """The graph, and how many of its markings were expanded.
+
+    Beyond `max_states` markings raise TooManyStates, ending in `remedy`, or with `truncate` stop there.
+    """
+    max_states = whole("max_states", max_states, least=1)
+    flat, marking, fan_out = compiled.flat, compiled.initial.copy(), len(compiled.rules)
+    fields, widenings = _fields(marking, 0), 0
     graph = Graph(
-        compiled.initial.reshape(1, places).copy(),
+        _repacked(np.zeros((1, 0), np.int64), fields[:0], fields, marking),  # keys, until the search ends
         np.zeros(1, bool),
         np.zeros(1, np.int64),
         np.zeros(0, np.int32),
@@ -45,25 +70,83 @@ def reachability_graph(compiled: CompiledNet, max_states: int) -> tuple[Graph, i
         np.zeros(0),
         np.zeros((0, len(flat.rewards) if len(flat.impulses) else 0)),
     )
-    multipliers = np.random.default_rng(0).integers(2**64, size=places, dtype=np.uint64) | np.uint64(1)
-    marking = compiled.initial.copy()
-    search = _Search(np.zeros(0, np.int32), multipliers, marking, marking.copy(), np.zeros(fan_out))
-    expanded, found = 0, 1
+    expanded, found, slots = 0, 1, None
     with compiled.explaining(marking), progress("States") as report:
         while expanded < found <= max_states:
             states, edges = len(graph.markings), len(graph.target)
+            if (outgrown := marking > fields["most"]).any():
+                widenings += 1
+                wider = _fields(np.where(outgrown, marking.astype(np.int64) ** 2, fields["most"]), widenings)
+                graph = graph._replace(markings=_repacked(graph.markings, fields, wider, marking))
+                graph.impulses[graph.first_edge[expanded] :] = 0  # that marking is expanded again
+                fields, slots = wider, None
             if found + fan_out >= states:
-                states = min(2 * found + 1024, max_states + 1) + fan_out
-                search = search._replace(slots=np.full(2 ** (2 * states).bit_length(), _EMPTY, np.int32))
-                _index_all(graph.markings, found, search)
+                states, slots = min(2 * found + 1024, max_states + 1) + fan_out, None
             if graph.first_edge[expanded] + fan_out >= edges:
-                edges = 3 * edges // 2 + 4096 + fan_out
+                edges = 5 * edges // 4 + 4096 + fan_out
             _resize(graph, states, edges)
+            if slots is None:
+                slots = np.full(2 ** (3 * states // 2).bit_length(), _EMPTY, np.int32)
+                _index_all(graph.markings[:found], slots)
+            search = _Search(
+                fields, slots, graph.markings[0].copy(), marking, marking.copy(), np.zeros(fan_out)
+            )
             expanded, found = _expand(flat, graph, search, expanded, found, max_states)
             report(expanded / found, f"{found:,} markings")
+    if expanded < found and not truncate:
+        rows = np.linspace(0, found - 1, min(found, _SAMPLE)).astype(int)
+        raise TooManyStates(
+            f"the net has more than max_states={max_states:,} markings; "
+            f"{_growth(compiled, _unpacked(graph.markings[rows], fields))}{remedy}."
+        )
     graph.first_edge[expanded : found + 1] = graph.first_edge[expanded]
     _resize(graph, found, graph.first_edge[found])
-    return graph, expanded
+    return graph._replace(markings=_unpacked(graph.markings, fields)), expanded
+
+
+def _growth(compiled: CompiledNet, markings: Array) -> str:
+    """Which place is to blame, judged from the arcs and from a sample of markings in the order found."""
+    most, bounded = markings.max(axis=0), bounded_places(compiled)
+    growth = most - markings[: (len(markings) + 1) // 2].max(axis=0)
+    spread = most - markings.min(axis=0)
+    suspect = ~bounded & (most > markings[0])
+    place = np.lexsort((spread, growth, suspect))[-1]
+    name = list(compiled.places)[place]
+    if suspect[place]:
+        return (
+            f"place {name!r} has grown to {most[place]:,} tokens and may be unbounded. "
+            "Bound it with an inhibitor arc, or raise max_states"
+        )
+    return (
+        f"place {name!r} {'grows' if growth[place] else 'varies'} most, up to {most[place]:,} tokens so far. "
+        "Use fewer tokens, let identical components share their places, or raise max_states"
+    )
+
+
+def _fields(most: Array, widenings: int) -> Array:
+    """Room for so many tokens. After many widenings every place gets more, which keeps them few."""
+    least = max(_WORD // max(len(most), 1), 1) + widenings // 4
+    fields, word, shift = [], 0, 0
+    for tokens in most.tolist():
+        bits = min(max(tokens.bit_length(), least), 31)
+        if shift + bits > _WORD:
+            word, shift = word + 1, 0
+        fields.append((word, shift, 2**bits - 1))
+        shift += bits
+    return np.array(fields, _FIELD)
+
+
+def _repacked(keys: Array, old: Array, new: Array, marking: Array) -> Array:
+    """The keys under new fields. Places without an old field take their tokens from `marking`."""
+    repacked = np.zeros((len(keys), int(new["word"].max(initial=0)) + 1), np.int64)
+    _repack(keys, old, repacked, new, marking.copy())
+    return repacked
+
+
+def _unpacked(keys: Array, fields: Array) -> Array:
+    markings = np.empty((len(keys), len(fields)), np.int32)
+    _unpack_all(keys, fields, markings)
+    return markings
 
 
 def _resize(graph: Graph, states: int, edges: int) -> None:
@@ -73,58 +156,99 @@ def _resize(graph: Graph, states: int, edges: int) -> None:
 
 
 @inlined
-def _slot_of(markings: Array, marking: Array, search: _Search) -> int:
-    """The slot that holds this marking, or the empty one where it belongs."""
+def _unpack(key: Array, fields: Array, marking: Array) -> None:
+    for place in range(len(fields)):
+        field = fields[place]
+        marking[place] = (key[field.word] >> field.shift) & field.most
+
+
+@inlined
+def _add_tokens(key: Array, field: Any, tokens: int) -> None:
+    key[field.word] += tokens << field.shift
+
+
+@kernel
+def _unpack_all(keys: Array, fields: Array, markings: Array) -> None:
+    for row in range(len(keys)):
+        _unpack(keys[row], fields, markings[row])
+
+
+@kernel
+def _repack(keys: Array, old: Array, repacked: Array, new: Array, marking: Array) -> None:
+    for row in range(len(keys)):
+        _unpack(keys[row], old, marking)
+        for place in range(len(new)):
+            _add_tokens(repacked[row], new[place], signed(marking[place]))
+
+
+@inlined
+def _slot_of(keys: Array, key: Array, slots: Array) -> int:
+    """The slot that holds this key, or the empty one where it belongs."""
     digest = np.uint64(0)
-    for place in range(len(marking)):
-        digest += np.uint64(marking[place]) * search.multipliers[place]
-    digest = (digest ^ (digest >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    last = len(search.slots) - 1
-    slot = signed(digest >> np.uint64(32)) & last
-    while search.slots[slot] != _EMPTY:
-        stored = markings[search.slots[slot]]
-        differences = 0
-        for place in range(len(marking)):
-            differences |= stored[place] ^ marking[place]
-        if differences == 0:
+    for word in range(len(key)):
+        digest = (digest ^ np.uint64(key[word])) * np.uint64(0xBF58476D1CE4E5B9)
+        digest ^= digest >> np.uint64(32)
+    last = len(slots) - 1
+    slot = signed((digest * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(32)) & last
+    while slots[slot] != _EMPTY:
+        row, word = np.uint32(slots[slot]), 0
+        while word < len(key) and keys[row, word] == key[word]:
+            word += 1
+        if word == len(key):
             break
         slot = (slot + 1) & last
     return slot
 
 
 @kernel
-def _index_all(markings: Array, found: int, search: _Search) -> None:
-    for row in range(found):
-        search.slots[_slot_of(markings, markings[row], search)] = row
+def _index_all(keys: Array, slots: Array) -> None:
+    for row in range(len(keys)):
+        slots[_slot_of(keys, keys[row], slots)] = row
+
+
+@inlined
+def _key_after(net: FlatNet, transition: int, search: _Search) -> bool:
+    """Fire in the key, and leave the marking as it was. False, and fired, if it outgrows a field."""
+    fire(net, transition, search.marking, search.before)
+    record = net.transitions[transition]
+    for index in range(record.first_change, record.end_change):
+        place = net.changes[index].index
+        if search.marking[place] > search.fields[place].most:
+            return False
+        _add_tokens(search.key, search.fields[place], signed(search.marking[place] - search.before[place]))
+        search.marking[place] = search.before[place]
+    return True
 
 
 @kernel
 def _expand(
     net: FlatNet, graph: Graph, search: _Search, expanded: int, found: int, max_states: int
 ) -> tuple[int, int]:
-    """Expand markings until none is left, the arrays are full, or the slice ends."""
-    marking, fan_out = search.marking, len(net.transitions)
-    for source in range(expanded, expanded + _SLICE):
+    """Expand markings until none is left, an array or a field is full, or the slice ends."""
+    keys, fan_out = graph.markings, len(net.transitions)
+    end = expanded + 1 + _SLICE // (fan_out + 1)
+    for source in range(expanded, end):
         edge = graph.first_edge[source]
-        full = found + fan_out >= len(graph.markings) or edge + fan_out >= len(graph.target)
+        full = found + fan_out >= len(keys) or edge + fan_out >= len(graph.target)
         if source == found or found > max_states or full:
             return source, found
-        copy_into(marking, graph.markings[source])
-        graph.vanishing[source] = firable(net, marking, search.rates)
+        _unpack(keys[source], search.fields, search.marking)
+        graph.vanishing[source] = firable(net, search.marking, search.rates)
         for transition in range(fan_out):
             if search.rates[transition] == 0:
                 continue
-            add_impulses(net, transition, marking, 1.0, graph.impulses[edge])
-            fire(net, transition, marking, search.before)
-            slot = _slot_of(graph.markings, marking, search)
+            add_impulses(net, transition, search.marking, 1.0, graph.impulses[edge])
+            copy_into(search.key, keys[source])
+            if not _key_after(net, transition, search):
+                return source, found
+            slot = _slot_of(keys, search.key, search.slots)
             if search.slots[slot] == _EMPTY:
                 search.slots[slot] = found
-                copy_into(graph.markings[found], marking)
+                copy_into(keys[found], search.key)
                 found += 1
             graph.transition[edge] = transition
             graph.target[edge] = search.slots[slot]
             graph.rate[edge] = search.rates[transition]
             edge += 1
-            copy_into(marking, graph.markings[source])
         graph.first_edge[source + 1] = edge
-    return expanded + _SLICE, found
+    return end, found

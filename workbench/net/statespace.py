@@ -6,16 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._errors import WorkbenchError, whole
+from .._errors import WorkbenchError
 from .._jit import Array
 from .flat import CompiledNet
 from .reachability import Graph, reachability_graph
+from .reachability import TooManyStates as TooManyStates
 
 MAX_STATES = 5_000_000
-
-
-class TooManyStates(WorkbenchError):
-    """The search reached its limit."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +38,9 @@ class StateSpace:
 
 def state_space(compiled: CompiledNet, max_states: int = MAX_STATES, *, truncate: bool = False) -> StateSpace:
     """Explore the net. Beyond `max_states` markings raise TooManyStates, or with `truncate` stop there."""
-    graph, expanded = reachability_graph(compiled, whole("max_states", max_states, least=1))
+    remedy = "; wb.simulate needs no state space"
+    graph, expanded = reachability_graph(compiled, max_states, truncate=truncate, remedy=remedy)
     found = len(graph.markings)
-    if expanded < found and not truncate:
-        raise _too_many(compiled, graph.markings, max_states)
     if graph.vanishing.any():
         return _without_vanishing(compiled, graph, expanded)
     start = np.zeros(found)
@@ -61,19 +57,6 @@ def _one_each(columns: Array, width: int) -> sparse.csr_array:
     rows = len(columns)
     return sparse.csr_array(
         (np.ones(rows), columns, np.arange(rows + 1, dtype=np.int32)), shape=(rows, width)
-    )
-
-
-def _too_many(compiled: CompiledNet, markings: Array, max_states: int) -> TooManyStates:
-    most = markings.max(axis=0)
-    growth = most - markings[: len(markings) // 2].max(axis=0)
-    place = int(np.argmax(growth if growth.any() else most - markings.min(axis=0)))
-    name = list(compiled.places)[place]
-    cause = "is still growing, at" if growth.any() else "varies most, up to"
-    return TooManyStates(
-        f"the net has more than max_states={max_states:,} markings; place {name!r} {cause} {most[place]:,} "
-        "tokens. Bound it with an inhibitor arc, raise max_states, or use wb.simulate, which needs no "
-        "state space."
     )
 
 
