@@ -1,0 +1,5 @@
+"""Hidden Markov models in discrete time."""
+
+from .model import HMM
+
+__all__ = ["HMM"]
