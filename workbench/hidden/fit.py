@@ -1,5 +1,6 @@
 """Fit: what every `fit` returns."""
 
+import html
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,8 @@ class Fit:
     """At the start and after each iteration; the last is that of `model`."""
     converged: bool
     confidence: float
+    notes: tuple[str, ...] = ()
+    """What to know when reading the table, the fit's warnings included."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -25,11 +28,13 @@ class Fit:
         return self._table.copy()
 
     def __repr__(self) -> str:
-        return f"{self._summary()}\n{self._table.to_string(index=False, float_format='{:.5g}'.format)}"
+        table = self._table.to_string(index=False, float_format="{:.5g}".format)
+        return "\n".join([self._summary(), table, *self.notes])
 
     def _repr_html_(self) -> str:
         table = self._table.to_html(index=False, border=0, float_format="{:.5g}".format)
-        return f"{table}<p><small>{self._summary()}</small></p>"
+        remarks = (f"<p><small>{html.escape(text)}</small></p>" for text in (self._summary(), *self.notes))
+        return table + "".join(remarks)
 
     def _summary(self) -> str:
         parts = [f"log-likelihood {self.log_likelihoods[-1]:.3f}", f"{100 * self.confidence:g}% intervals"]
