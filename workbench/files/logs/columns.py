@@ -1,0 +1,214 @@
+"""Which column holds what: as the user says, or else by its header and its content."""
+
+import re
+
+from ..._errors import WorkbenchError, located, unknown
+from .cells import distinct, is_time_like, sample, text_of
+from .events import kinds_of
+from .reading import Reading, listed, option, quoted
+from .table import ROLES, Table
+from .timestamps import CLOCK, is_date, is_timestamp
+from .vocabulary import RUNNING, SYMBOL, header_role, words
+
+_MOST_EVENT_WORDS = 200
+
+
+class Columns:
+    """The columns of a table, each given to one role at most."""
+
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self.cells = table.columns
+        self._reading = reading
+        self._samples = {name: sample(cells) for name, cells in self.cells.items()}
+        self._chosen: dict[str, str | None] = {}
+        for role in ROLES:
+            if (name := getattr(reading.options, role)) is not None:
+                with located(option(role)):
+                    self._chosen[role] = self._named(text_of(name)) if name != "" else None
+        self.given = {role for role, name in self._chosen.items() if name}
+
+    def __getitem__(self, role: str) -> str | None:
+        return self._chosen.get(role)
+
+    def _named(self, name: str) -> str:
+        matches = [name] if name in self.cells else [n for n in self.cells if n.casefold() == name.casefold()]
+        if len(matches) != 1:
+            raise unknown("column", name, self.cells)
+        return matches[0]
+
+    def choose_times(self) -> None:
+        """Choose `time` and `event`, or `start` and one of `end` and `duration`."""
+        if self.given & {"time", "start"} == {"time", "start"}:
+            raise WorkbenchError(
+                "give time= for one row per event, or start= for one row per stop, not both."
+            )
+        told = bool(self.given & {"end", "duration"})
+        if not told and "start" not in self.given and self._has_events():
+            return
+        self._chosen.setdefault(
+            "start", self._chosen.pop("time", None) or self._best("start") or self._best("time")
+        )
+        if not self["start"]:
+            self._chosen["start"] = self._only_time()
+        if not told:
+            self._guess("end")
+        if not self["end"]:
+            self._guess("duration")
+        if self["end"] or self["duration"]:
+            self._check_states()
+        else:
+            self._chosen["time"] = self._chosen.pop("start")
+            if "event" not in self._chosen:
+                self._chosen["event"] = self._event_by_content() or self._best("event")
+
+    def _has_events(self) -> bool:
+        """Whether rows are events. A column of words beside a start and an end describes stops instead."""
+        lasting = self._candidates("end") or self._candidates("duration")
+        if lasting and not ("time" in self.given or self._candidates("time")):
+            return False
+        if self._candidates("start") and self._candidates("end") and "time" not in self.given:
+            return False
+        event = self["event"] if "event" in self._chosen else self._event_by_content()
+        if not event:
+            return False
+        self._chosen["event"] = event
+        self._guess("time")
+        self._chosen["time"] = self["time"] or self._best("start") or self._only_time()
+        return True
+
+    def _event_by_content(self) -> str | None:
+        found = []
+        for name in self._free():
+            texts = {text_of(cell) for cell in self._samples[name]}
+            if texts and 2 * sum(bool(SYMBOL.fullmatch(text)) for text in texts) > len(texts):
+                found.append(name)
+            elif len(texts) <= 20 and len(texts := set(distinct(self.cells[name])[1])) <= _MOST_EVENT_WORDS:
+                if set(kinds_of(list(texts), self._reading.options)) >= {"failure", "repair"}:
+                    found.append(name)
+        firmness = {name: (header_role(name)[0] == "event") * header_role(name)[1] for name in found}
+        return self._single("event", [name for name in found if firmness[name] == max(firmness.values())])
+
+    def _check_states(self) -> None:
+        """Rows with a start and an end may be periods of running as well as stops."""
+        for name in [] if "event" in self._chosen else self._candidates("event"):
+            texts = distinct(self.cells[name][self.cells[self["end"] or self["duration"] or name] != ""])[1]
+            running = [
+                text for text in texts[:_MOST_EVENT_WORDS] if words(text) and set(words(text)) <= RUNNING
+            ]
+            if running and len(texts) > len(running):
+                raise WorkbenchError(
+                    f"column {quoted(name)} holds {listed(texts)}, so not every row seems to be a stop. Give "
+                    f"{option('event', name)} to count only its failures, or event='' to count every row."
+                )
+
+    def choose_names(self) -> None:
+        """Choose `station` and `machine`. Neither is needed where symbols hold them, or for one unit."""
+        self._guess("machine")
+        if "station" in self._chosen:
+            return
+        stations = self._candidates("station")
+        if (
+            self["machine"]
+            and "machine" not in self.given
+            and header_role(self["machine"] or "")[1] < 2
+            and stations
+        ):
+            self._chosen["machine"] = None  # such as "machine type"
+        if not self["machine"] or any(header_role(name)[1] > 1 for name in stations):
+            self._guess("station")
+        if self["station"] or self["machine"]:
+            return
+        rest = [name for name in self._free() if self._could_name_units(name)]
+        if len(rest) > 1:
+            raise WorkbenchError(
+                f"cannot tell which of the columns {listed(rest)} names the station. Choose with "
+                f"{option('station')}; station='' says that the log is of one unit."
+            )
+        if rest:
+            self._chosen["station"] = rest[0]
+            self._reading.warnings.append(
+                f"Column {quoted(rest[0])} was taken as the station. If the log is of one unit, give station='' "
+                "(--station '')."
+            )
+
+    def _could_name_units(self, name: str) -> bool:
+        cells = self._samples[name]
+        return bool(cells) and not any(map(is_timestamp, cells)) and header_role(name)[0] in (None, "event")
+
+    def date_for(self, role: str) -> str | None:
+        """The column with the dates that belong to a column of times of day."""
+        if not self._all(self[role] or "", CLOCK):
+            return None
+        dates = [name for name in self._free() if self._is_date(name)]
+        own = [name for name in dates if header_role(name)[0] == role]
+        shared = [name for name in dates if header_role(name)[0] != "end"]
+        if len(own or shared) > 1:
+            raise WorkbenchError(
+                f"column {quoted(self[role])} holds times of day, whose dates could be in {listed(own or shared)}; "
+                "join date and time in one column."
+            )
+        return (own or shared or [None])[0]
+
+    def _all(self, name: str, pattern: re.Pattern[str]) -> bool:
+        cells = self._samples[name]
+        return 2 * sum(bool(pattern.fullmatch(str(cell))) for cell in cells) > len(cells)
+
+    def _is_date(self, name: str) -> bool:
+        return 2 * sum(map(is_date, self._samples[name])) > len(self._samples[name])
+
+    def _holds_times(self, name: str) -> bool:
+        return 2 * sum(map(is_time_like, self._samples[name])) > len(self._samples[name])
+
+    def _free(self) -> list[str]:
+        return [name for name in self.cells if name not in self._chosen.values()]
+
+    def _role(self, name: str) -> tuple[str | None, int]:
+        role, firmness = header_role(name)
+        if role == "duration" and any(map(is_timestamp, self._samples[name])):
+            return "start", 1  # "down time" beside "up time"
+        if role in ("time", "start", "end", "duration") and firmness < 3 and not self._holds_times(name):
+            return None, 0
+        return role, firmness
+
+    def _candidates(self, role: str) -> list[str]:
+        return [name for name in self._free() if self._role(name)[0] == role]
+
+    def _best(self, role: str) -> str | None:
+        names = self._candidates(role)
+        if len(names) > 1:
+            names = [name for name in names if self._samples[name]] or names
+        if role != "duration" and any(self._all(name, CLOCK) for name in names):
+            names = [name for name in names if not self._is_date(name)]
+        firmest = max((self._role(name)[1] for name in names), default=0)
+        return self._single(role, [name for name in names if self._role(name)[1] == firmest])
+
+    def _guess(self, role: str) -> None:
+        if role not in self._chosen:
+            self._chosen[role] = self._best(role)
+
+    def _single(self, role: str, names: list[str]) -> str | None:
+        if len(names) > 1:
+            raise WorkbenchError(
+                f"the columns {listed(names)} could each be the {role}; choose with {option(role)}."
+            )
+        return names[0] if names else None
+
+    def _only_time(self) -> str:
+        names = [
+            name
+            for name in self._free()
+            if self._holds_times(name)
+            and header_role(name)[0] not in ("station", "machine", "end", "duration")
+        ]
+        stamps = [name for name in names if any(map(is_timestamp, self._samples[name]))]
+        if len(stamps or names) != 1:
+            raise WorkbenchError(
+                f"cannot tell which of the columns {listed(self.cells, most=20)} hold the times. Give "
+                f"{option('time')} and {option('event')} for one row per event, or {option('start')} with "
+                f"{option('end')} or {option('duration')} for one row per stop."
+            )
+        return (stamps or names)[0]
+
+    def summary(self) -> str:
+        used = (f"{role} = {quoted(self[role])}" for role in ROLES if self[role])
+        return f"Columns: {', '.join(used)}."

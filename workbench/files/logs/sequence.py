@@ -1,0 +1,124 @@
+"""Failures and repairs in order of time, each repair after its failure.
+
+A unit is a machine, or a whole station where some of its rows name no machine. Several machines of a
+station can be down at once, so only a machine's stops must not overlap.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import WorkbenchError
+from .reading import Array, Reading, option
+
+
+class Events(NamedTuple):
+    time: Array
+    fails: Array
+    unit: Array
+    row: Array
+
+    def at(self, selection: Array) -> "Events":
+        return Events(*(column[selection] for column in self))
+
+
+def units_of(stations: Array, machines: Array) -> tuple[Array, Array]:
+    """Each row's unit, and whether that is one machine."""
+    single = ~np.isin(stations, stations[machines < 0])
+    return stations * (machines.max() + 2) + np.where(single, machines + 1, 0), single
+
+
+def events_of_stops(start: Array, end: Array, unit: Array, reading: Reading) -> Events:
+    ended = ~np.isnan(end) & ~reading.skipped
+    latest = pd.Series(np.where(ended, start, -np.inf)).groupby(unit).transform("max").to_numpy()
+    reading.reject(
+        np.isnan(end) & (start < latest), lambda _: "the stop has no end, yet a later one has", "Add its end"
+    )
+    begun = np.flatnonzero(~reading.skipped)
+    closed = np.flatnonzero(ended)
+    rows = np.concatenate([begun, closed])
+    return Events(
+        np.concatenate([start[begun], end[closed]]), np.arange(len(rows)) < len(begun), unit[rows], rows
+    )
+
+
+def in_sequence(events: Events, single: Array, reading: Reading) -> Events:
+    """`single` says of each row whether its unit is one machine."""
+    events = _by_unit(events)
+    events = _without_lone_repairs(events, reading)
+    depth = _running_sum(np.where(events.fails, 1, -1), _firsts(events.unit))
+    nested = np.where(events.fails, depth > 1, depth > 0)
+    if reading.options.merge_overlaps:
+        events = _merged(events, depth, nested, reading)
+    elif (clashes := np.flatnonzero(nested & single[events.row])).size:
+        raise WorkbenchError(
+            f"{reading.place(events.row[clashes[0]])}: the machine fails while it is still down from "
+            f"{reading.place(events.row[clashes[0] - 1])}. Correct the overlap, or join overlapping stops with "
+            f"{option('merge_overlaps', True)}."
+        )
+    # At one instant: the repairs of earlier stops, then the failures, then what follows from those.
+    instants = _firsts(events.unit) | _firsts(events.time)
+    turn = (
+        _running_sum(np.ones(len(instants), int), instants) + events.fails[instants][np.cumsum(instants) - 1]
+    )
+    return events.at(np.lexsort((events.unit, turn, events.time)))
+
+
+def _firsts(values: Array) -> Array:
+    return np.concatenate([np.ones(len(values[:1]), bool), values[1:] != values[:-1]])
+
+
+def _running_sum(steps: Array, firsts: Array) -> Array:
+    """A cumulative sum that starts anew at each of `firsts`."""
+    total = np.cumsum(steps)
+    return total - (total - steps)[firsts][np.cumsum(firsts) - 1]
+
+
+def _by_unit(events: Events) -> Events:
+    """Sorted by unit and time. Events of one instant alternate, whatever their order in the file."""
+    events = events.at(np.lexsort((events.fails, events.time, events.unit)))
+    units = _firsts(events.unit)
+    instants = units | _firsts(events.time)
+    instant = np.cumsum(instants) - 1
+    steps = np.where(events.fails, 1, -1)
+    before = _running_sum(steps, units) - steps
+    # Repairs that have no failure must not count against later stops.
+    lowest = pd.Series(np.where(instants, before, 0)).groupby(events.unit).cummin().to_numpy()
+    was_down = (before - lowest)[instants][instant] > 0
+    count = _running_sum(np.ones(len(steps), int), instants | _firsts(events.fails))
+    return events.at(np.lexsort((2 * count + (events.fails == was_down), instant)))
+
+
+def _without_lone_repairs(events: Events, reading: Reading) -> Events:
+    units = _firsts(events.unit)
+    depth = _running_sum(np.where(events.fails, 1, -1), units)
+    lowest = np.minimum(pd.Series(depth).groupby(events.unit).cummin().to_numpy(), 0)
+    lone = lowest < np.where(units, 0, np.roll(lowest, 1))
+    reading.reject(
+        events.row[lone & ~units], lambda _: "a repair, but nothing is down there", "Add its failure"
+    )
+    if (lone & units).any():
+        reading.warnings.append(
+            f"Left out {reading.places(events.row[lone & units])}: a repair whose failure lies before the log begins."
+        )
+    return events.at(~lone)
+
+
+def _merged(events: Events, depth: Array, nested: Array, reading: Reading) -> Events:
+    stop = np.cumsum(events.fails & ~nested)
+    # Where a failure never gets its own repair, counting would join all later stops into one.
+    endless = ~np.isin(stop, stop[depth == 0])
+    previous_fails, next_fails = np.roll(events.fails, 1), np.roll(events.fails | _firsts(events.unit), -1)
+    turns = np.where(events.fails, ~previous_fails, next_fails)
+    if (doubtful := endless & nested & events.fails & ~turns).any() and (endless & ~events.fails).any():
+        reading.warnings.append(
+            f"The failures in {reading.places(events.row[doubtful])} repeat an earlier one, with a repair missing "
+            "for one of them; each such stop was taken to end with the next repair."
+        )
+    dropped = nested & ~(endless & turns)
+    if (joined := dropped & events.fails).any():
+        reading.remarks.append(
+            f"The stops in {reading.places(events.row[joined])} overlap earlier ones and were joined to them."
+        )
+    return events.at(~dropped)

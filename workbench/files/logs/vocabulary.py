@@ -1,0 +1,150 @@
+"""The words, in English and German, by which columns, events and units are recognised."""
+
+import functools
+import re
+import unicodedata
+
+from ..._errors import unknown
+
+SECONDS = {"milliseconds": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+SYMBOL = re.compile(r"WS ?(\d+) ?(?:M ?(\d+))? ?([IA])", re.IGNORECASE)
+"""The pizza thesis's events: workstation, machine, and I for inactive or A for active again."""
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "milliseconds": "ms millis millisecond millisekunden",
+        "seconds": "s sec secs second sek sekunde sekunden",
+        "minutes": "m min mins minute minuten",
+        "hours": "h hr hrs hour std stunde stunden",
+        "days": "d day tag tage tagen",
+        "weeks": "wk week woche wochen",
+    }.items()
+    for spelling in [unit, *spellings.split()]
+}
+_BEGINS = _set(
+    "start starts started begin begins began beginn anfang from von since seit onset kommt gekommen"
+)
+_ENDS = _set("end ends ended ende finish finished to until till bis done complete completed geht gegangen")
+_ENDS |= _set("beendet closed abgeschlossen fertig erledigt")
+_FAILURES = _set(
+    "failure failures fail fails failed fault faulty down breakdown broken broke outage error crash defect "
+    "defective malfunction offline inactive stop stopped stoppage downtime alarm trip tripped ausfall "
+    "ausgefallen storung gestort fehler defekt stillstand stopp gestoppt inaktiv kaputt"
+)
+RUNNING = _set("up running run ok online active operational working uptime lauft betrieb aktiv produktion")
+_REPAIRS = RUNNING | _set(
+    "repair repaired fix fixed restored restore restart restarted recovered recovery resolved resumed resume "
+    "cleared reparatur repariert instandsetzung instandgesetzt behoben behebung entstort entstorung "
+    "wiederanlauf wiederinbetriebnahme wiederhergestellt neustart"
+)
+_NEGATIONS = _set("not no non out nicht kein keine ausser")
+_FILLERS = _set("id name nr no number nummer of at the der des am um in utc local bezeichnung")
+DATES = _set("date datum timestamp zeitstempel datetime")
+_TIMES = DATES | _set("time times t ts when zeit zeitpunkt uhrzeit clock")
+_DURATIONS = _set(
+    "duration dur length downtime ttr dauer ausfallzeit stillstandszeit stillstandzeit storzeit"
+)
+_STATIONS = _set("station workstation arbeitsstation ws")
+_ASSETS = _set(
+    "asset equipment node server host hostname device unit system line cell workcenter resource vehicle "
+    "turbine pump anlage aggregat gerat linie arbeitsplatz einheit"
+)
+_MACHINES = _set("machine maschine component komponente bauteil")
+_EVENTS = _set("event ereignis status state zustand symbol action type typ art kind meldung")
+# German joins words: Störungsbeginn, Startzeit, Maschinennummer.
+_COMPOUND = re.compile(
+    r"(storung|stor|ausfall|stillstand|fehler|reparatur|start|end|beginn|anfang|ereignis|event|station|"
+    r"maschine|machine|anlage)[sn]?(beginn|anfang|start|ende|dauer|zeitpunkt|zeit|datum|time|date|nummer|nr|"
+    r"name|id|typ|type|art)"
+)
+
+
+def folded(text: str) -> str:
+    """Lower case without accents; ä and ae are alike."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return plain.replace("stoer", "stor").replace("laeuft", "lauft").replace("geraet", "gerat")
+
+
+def words(text: str) -> list[str]:
+    found = []
+    for word in re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", text[:200]))):
+        parts = None if word in _DURATIONS else _COMPOUND.fullmatch(word)
+        found += parts.groups() if parts else [word]
+    return found
+
+
+def unit_named(name: object) -> str:
+    spelling = str(name).strip().lower()
+    if spelling not in UNITS:
+        raise unknown("unit", name, SECONDS)
+    return UNITS[spelling]
+
+
+def header_unit(header: str) -> str | None:
+    """The unit in a header such as "Dauer [min]" or "downtime_hours"."""
+    found = words(header)
+    if re.search(r"\bh?h:mm", header.lower()):
+        return "hours"
+    if re.search(r"\bm?m:ss", header.lower()):
+        return "minutes"
+    units = {UNITS[word] for word in found if word in UNITS}
+    return units.pop() if len(units) == 1 and "of" not in found else None
+
+
+@functools.lru_cache(maxsize=4096)
+def header_role(header: str) -> tuple[str | None, int]:
+    """The role that a header suggests, and how firmly: 3 by its usual name, 2 by another, 1 by a part."""
+    every = set(words(header)) - _FILLERS
+    found = every - UNITS.keys()
+    if not found:
+        return ("time", 1) if every else (None, 0)
+    context = _TIMES | _FAILURES | {"event", "ereignis"}
+    if found & _DURATIONS and not found & (_BEGINS | _ENDS) or found == {"down", "time"}:
+        return "duration", 3 if found <= _DURATIONS | context | _REPAIRS else 1
+    for role, marks in (("end", _ENDS), ("start", _BEGINS)):
+        if found & marks:
+            return role, 3 if found <= marks | context else 1
+    for role, marks in (("end", _REPAIRS), ("start", _FAILURES | {"occurred", "opened"})):
+        if found & marks and found <= marks | _TIMES:
+            return role, 1 + bool(found & _TIMES)
+    if found & _TIMES:
+        return "time", 3 if found <= context else 1
+    for role, marks, firmness in (
+        ("station", _STATIONS, 3),
+        ("machine", _MACHINES, 3),
+        ("station", _ASSETS, 2),
+    ):
+        if found & marks:
+            return role, firmness if found <= marks | _FAILURES else 1
+    return ("event", 3 if found <= _EVENTS else 1) if found & _EVENTS else (None, 0)
+
+
+def event_kind(text: str) -> str | None:
+    """ "failure", "repair", or None for a word that says neither, or could say both."""
+    found = set(words(text))
+    if found & _NEGATIONS:
+        return "failure" if found & (RUNNING | {"order", "service"}) else None
+    fails, mends, begins, ends = (bool(found & marks) for marks in (_FAILURES, _REPAIRS, _BEGINS, _ENDS))
+    if begins and ends or mends and begins:
+        return None
+    if ends:
+        return None if found & RUNNING or not (fails or mends or found <= _ENDS) else "repair"
+    if mends:
+        return None if fails and found & RUNNING else "repair"
+    return "failure" if fails or found == {"f"} else "repair" if found == {"r"} else None
+
+
+def is_beginning(text: str) -> bool:
+    """A bare "start" begins a stop only where a bare "end" closes it; beside "stop" it is the machine's."""
+    return bool(found := set(words(text))) and found <= _BEGINS
+
+
+def is_ending(text: str) -> bool:
+    return bool(found := set(words(text))) and found <= _ENDS
