@@ -19,14 +19,12 @@ from ..net.model import Net
 from ..net.rules import initial_tokens
 from .definitions import definitions_html, expression_text, transition_facts
 from .labels import LINE, Arrangement, Label, Sheet, around
-from .layout import Box, Link, lay_out
+from .layout import SMALLEST_SCALE, Box, Link, lay_out
 
 MOST_NODES = 1500
 _INK, _MUTED, _WEIGHT, _ENABLED = "#222", "#555", "#00619a", "#009E73"
 _RADIUS = 16
-_LONGEST_NAME, _LONGEST_NOTE = 32, 20
-_SMALLEST_SCALE = 0.7
-"""A drawing shrinks to fit the page, but only so far; then it scrolls."""
+_LONGEST_NAME, _LONGEST_NOTE, _LONGEST_WEIGHT = 32, 20, 28
 _LONGEST_AVOIDED_ARC = 2000
 _PIPS = (
     [],
@@ -61,7 +59,7 @@ class _Arc(NamedTuple):
 
     @property
     def label(self) -> Label:
-        text = _shortened(expression_text(self.weight), _LONGEST_NOTE)
+        text = _shortened(expression_text(self.weight), _LONGEST_WEIGHT)
         return Label("" if text == "1" else text, 11, _WEIGHT)
 
 
@@ -95,10 +93,11 @@ class Drawing:
         sheet = Sheet()
         for route in routes:
             sheet.add_line(_along(route, np.arange(0, min(_length(route), _LONGEST_AVOIDED_ARC), 2)))
-        for node, (x, y) in zip(self._nodes, self._centres, strict=True):
-            sheet.add_box(x, y, 2 * node.half[0] + 2, 2 * node.half[1])
+            sheet.add_box(*_along(route[::-1], 5), 10, 10)  # the arrowhead
+        for x, y in self._centres:
+            sheet.add_box(x, y, 2 * _RADIUS, 2 * _RADIUS)
         choices = [
-            around(at, node.half, *node.labels) for node, at in zip(self._nodes, self._centres, strict=True)
+            around(at, _RADIUS, *node.labels) for node, at in zip(self._nodes, self._centres, strict=True)
         ]
         choices += [
             _beside(route, arc.label) for arc, route in zip(self._arcs, routes, strict=True) if arc.label.text
@@ -124,11 +123,11 @@ class Drawing:
             )
         (left, top), (width, height) = self._corner, self._size
         return (
-            '<div style="overflow:auto;max-height:900px">'
+            '<div style="overflow:auto;max-height:1400px">'
             f'<svg xmlns="http://www.w3.org/2000/svg" aria-label="Petri net {escape(self._name)}" '
             f'viewBox="{left:.0f} {top:.0f} {width:.0f} {height:.0f}" text-anchor="middle" '
             f'font-family="system-ui, sans-serif" style="background:white;height:auto;width:100%;'
-            f'max-width:{width:.0f}px;min-width:{width * _SMALLEST_SCALE:.0f}px">'
+            f'max-width:{width:.0f}px;min-width:{width * SMALLEST_SCALE:.0f}px">'
             f"{self._arcs_svg}{''.join(shapes)}{self._labels_svg}</svg></div>"
         )
 
@@ -184,7 +183,9 @@ def _transition_node(transition: Transition) -> _Node:
         family = repr(delay).partition("(")[0].rpartition(".")[2]
         kind, note = "general", f"{family}({', '.join(map(expression_text, delay.parameters.values()))})"
         note = note if delay.parameters and len(note) <= _LONGEST_NOTE else family
-    note = _shortened(note, _LONGEST_NOTE) + ("" if transition.guard is None else " [guard]")
+    if len(note) > _LONGEST_NOTE:  # the table has it in full
+        note = f"{note.split()[0]} …"
+    note += "" if transition.guard is None else " [guard]"
     hint = "\n".join(
         [transition.name, *(f"{key}: {text}" for key, text in transition_facts(transition).items() if text)]
     )

@@ -37,17 +37,17 @@ Arrangement = Sequence[tuple[Label, float, float]]
 """Labels with their centres."""
 
 
-def around(centre: Array, half: tuple[float, float], name: Label, note: Label) -> Iterator[Arrangement]:
+def around(centre: Array, radius: float, name: Label, note: Label) -> Iterator[Arrangement]:
     """Ways to label a symbol, the most usual first."""
-    (x, y), beside, beyond = centre, half[0] + 5, half[1] + 3 + LINE / 2
+    (x, y), beside, beyond = centre, radius + 4, radius + 3 + LINE / 2
     yield [(name, x, y - beyond), (note, x, y + beyond)]
     lines = [name, note] if note.text else [name]
     for side, level in ((0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)):
-        middle = y + level * (beyond - 4 * abs(side) + LINE * (len(lines) - 1) / 2)
+        middle = y + level * (beyond + LINE * (len(lines) - 1) / 2)
         yield [
             (
                 label,
-                x + side * (beside - 6 * abs(level) + label.width / 2),
+                x + side * (beside - radius * abs(level) + label.width / 2),
                 middle + LINE * (rank - (len(lines) - 1) / 2),
             )
             for rank, label in enumerate(lines)

@@ -5,17 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 import pygraphviz
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
 from .._jit import Array
 from ..net.elements import Position
 
-_PAGE_WIDTH = 1250
-"""The widest drawing that is still legible when it shrinks to fit a page."""
+SMALLEST_SCALE = 0.7
+"""A drawing shrinks to fit the page, but only so far; then it scrolls."""
+_PAGE_WIDTH, _GAP = 880, 24
 _POINTS_PER_INCH = 72
 _MOST_LAYERED_ARCS = 250
 """Beyond this a layered layout is slow and no easier to read than a force-directed one."""
-_SAVED_SPACING = 85
+_SAVED_SPACING, _SYMBOL_SPACING = 85, 38
 
 
 class Box(NamedTuple):
@@ -43,16 +45,51 @@ def lay_out(boxes: Sequence[Box], links: Sequence[Link]) -> Layout:
     arcs = [(link.tail, link.head) for link in links]
     if len({box.saved for box in boxes} - {None}) > max(1, len(boxes) / 2):
         return _with_direct_routes(_saved_centres(boxes, arcs), arcs)
-    if len(arcs) > _MOST_LAYERED_ARCS:
-        return _with_direct_routes(_graphviz(boxes, links, "sfdp", overlap="prism").centres, arcs)
-    across = _graphviz(boxes, links, "dot", rankdir="LR", nodesep="0.15", ranksep="0.3", packmode="array_l1")
-    if _width(across) <= _PAGE_WIDTH:
+    centres, routes = np.zeros((len(boxes), 2)), [np.zeros((2, 2))] * len(links)
+    left = top = bottom = 0.0
+    for nodes in _connected_parts(len(boxes), arcs):  # side by side, in rows as wide as the page
+        local = {node: index for index, node in enumerate(nodes)}
+        own = {
+            index: link._replace(tail=local[link.tail], head=local[link.head])
+            for index, link in enumerate(links)
+            if link.tail in local
+        }
+        part_boxes = [boxes[node] for node in nodes]
+        part = _automatic(part_boxes, list(own.values()))
+        corner, (width, height) = _extent(part, part_boxes)
+        if left + width > _PAGE_WIDTH:
+            left, top = 0, bottom
+        shift = (left, top) - corner
+        centres[nodes] = part.centres + shift
+        for index, route in zip(own, part.routes, strict=True):
+            routes[index] = route + shift
+        left, bottom = left + width + _GAP, max(bottom, top + height + _GAP)
+    return Layout(centres, routes)
+
+
+def _connected_parts(size: int, arcs: Sequence[tuple[int, int]]) -> list[list[int]]:
+    parts = DisjointSet(range(size))
+    for arc in arcs:
+        parts.merge(*arc)
+    return sorted(map(sorted, parts.subsets()))
+
+
+def _automatic(boxes: Sequence[Box], links: Sequence[Link]) -> Layout:
+    if len(links) > _MOST_LAYERED_ARCS:
+        centres = _graphviz(boxes, links, "sfdp", overlap="prism").centres
+        return _with_direct_routes(centres, [(link.tail, link.head) for link in links])
+    across = _graphviz(boxes, links, "dot", rankdir="LR", nodesep="0.15", ranksep="0.3")
+    if _extent(across, boxes)[1][0] * SMALLEST_SCALE <= _PAGE_WIDTH:
         return across
-    return min(across, _graphviz(boxes, links, "dot", nodesep="0.3", ranksep="0.2"), key=_width)
+    down = _graphviz(boxes, links, "dot", nodesep="0.3", ranksep="0.2")
+    return min(across, down, key=lambda layout: _extent(layout, boxes)[1][0])
 
 
-def _width(layout: Layout) -> float:
-    return np.ptp(np.vstack([layout.centres, *layout.routes])[:, 0])
+def _extent(layout: Layout, boxes: Sequence[Box]) -> tuple[Array, Array]:
+    """The top left corner and the size."""
+    reach = np.array([(box.width, box.height) for box in boxes]) / 2
+    points = np.vstack([layout.centres - reach, layout.centres + reach, *layout.routes])
+    return points.min(axis=0), np.ptp(points, axis=0)
 
 
 def _graphviz(boxes: Sequence[Box], links: Sequence[Link], program: str, **options: str) -> Layout:
@@ -91,12 +128,14 @@ def _saved_centres(boxes: Sequence[Box], arcs: Sequence[tuple[int, int]]) -> Arr
     distinct = np.unique(centres[saved], axis=0)
     spacing = np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])
     centres[saved] = (centres[saved] - distinct.min(axis=0)) * (_SAVED_SPACING / spacing)
-    placed = saved.copy()
-    for node in np.flatnonzero(~saved):
-        neighbours = [other for arc in arcs if node in arc for other in arc if placed[other]]
-        centres[node] = centres[neighbours].mean(axis=0) if neighbours else (0, 0)
-        while np.linalg.norm(centres[placed] - centres[node], axis=1).min() < _SAVED_SPACING * 0.7:
-            centres[node, 1] += _SAVED_SPACING / 4
+    placed = np.zeros_like(saved)
+    for node in np.argsort(~saved, kind="stable"):
+        if not saved[node]:
+            neighbours = [other for arc in arcs if node in arc for other in arc if placed[other]]
+            centres[node] = centres[neighbours].mean(axis=0) if neighbours else (0, 0)
+        room = _SYMBOL_SPACING if saved[node] else 0.7 * _SAVED_SPACING
+        while np.linalg.norm(centres[placed] - centres[node], axis=1).min(initial=np.inf) < room:
+            centres[node, 1] += _SAVED_SPACING / 8
         placed[node] = True
     return centres
 

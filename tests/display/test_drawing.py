@@ -1,0 +1,113 @@
+import itertools
+
+import numpy as np
+import pytest
+from bs4 import BeautifulSoup
+from chromium import chromium
+
+import workbench as wb
+from workbench._bundled_files import DATA
+from workbench.display.drawing import MOST_NODES
+from workbench.studies import hybrid
+
+
+def drawn(net):
+    return BeautifulSoup(net._repr_html_(), "html.parser")
+
+
+def centres(net):
+    moves = (node["transform"] for node in drawn(net).select("g[transform]"))
+    return np.array([move.removeprefix("translate(").strip(")").split() for move in moves], float)
+
+
+def ring(size, position=lambda index: None):
+    net = wb.Net()
+    for index in range(size):
+        net.place(f"P{index}", position=position(2 * index))
+    for index in range(size):
+        arcs = {"inputs": f"P{index}", "outputs": f"P{(index + 1) % size}"}
+        net.immediate(f"t{index}", position=position(2 * index + 1), **arcs)
+    return net
+
+
+def test_symbols_follow_the_conventions():
+    net = wb.Net(parameters={"n": 250})
+    net.place("Few", 3)
+    net.place("Many", "n")
+    net.immediate("now", inputs={"Few": 2}, inhibitors={"Many": "n + 1"})
+    net.transition("markov", wb.Exponential(mean=1), inputs="Few", outputs="Few")
+    net.transition("general", wb.Weibull(scale=1, shape=2), outputs="Many")
+    svg = drawn(net).svg
+
+    bar, open_box, filled_box = (
+        svg.select_one(f".{k} rect") for k in ("immediate", "exponential", "general")
+    )
+    assert float(bar["width"]) < float(filled_box["width"]) / 2
+    assert open_box["fill"] == "white" != filled_box["fill"] == bar["fill"]
+    assert svg.select(".inhibitor circle") and not svg.select(".inhibitor polygon")
+    assert len(svg.select(".test polygon")) == 2
+    assert len(svg.select(".place")[0].select("circle")) == 1 + 3
+    assert {"250", "2", "n + 1", "Weibull(1, 2)"} <= {text.string for text in svg("text")}
+
+
+def test_names_stay_text():
+    name = '<img src=x> "a" & \\N'
+    net = wb.Net(name, {name: 1})
+    net.place(name, 1)
+    net.transition(name, wb.Exponential(mean=1), inputs=name, emits=name)
+    net.measure(name, impulses={name: 1})
+    page = drawn(net)
+    assert not page("img")
+    assert [text.string for text in page("text")].count(name) == 2
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e4])
+def test_saved_positions_keep_their_shape_in_any_unit(unit):
+    corners = [(0, 0), (2, 0), (2, 1), (0, 1)]
+    found = centres(ring(2, lambda index: tuple(unit * c for c in corners[index])))[[0, 2, 1, 3]]
+    assert found == pytest.approx(np.array(corners) * found[2, 1])
+    assert 60 < found[2, 1] < 200
+
+
+@pytest.mark.parametrize(
+    "position",
+    [
+        lambda index: (0, 0),
+        lambda index: (index, index % 2) if index < 5 else None,
+        lambda index: (min(index, 5), 0),
+    ],
+    ids=["all alike", "some missing", "some alike"],
+)
+def test_no_two_nodes_share_a_spot(position):
+    assert (
+        min(
+            itertools.starmap(
+                np.hypot, (a - b for a, b in itertools.combinations(centres(ring(4, position)), 2))
+            )
+        )
+        > 32
+    )
+
+
+def test_nets_of_any_size_have_a_display():
+    assert "0 places" in drawn(wb.Net()).text
+    assert len(centres(ring(150))) == 300
+    assert "not drawn" in drawn(ring(MOST_NODES // 2 + 1)).text
+
+
+def test_no_label_is_hidden_or_tiny_in_a_browser():
+    measure = """() => [...document.querySelectorAll("svg > g > text, g[transform] > :is(rect, circle[stroke])")]
+        .filter(shape => !shape.matches(".place text"))
+        .map(shape => [shape.textContent, shape.getBoundingClientRect().toJSON()])"""
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 930, "height": 900})
+        for net in (hybrid.drive(), wb.read_net(DATA / "kanban.toml")):
+            page.set_content(net._repr_html_())
+            shapes = page.evaluate(measure)
+            assert len(shapes) > 2 * (len(net.places) + len(net.transitions))
+            assert page.locator("svg").bounding_box()["width"] <= 930
+            assert min(box["height"] for text, box in shapes if text) >= 10
+            for (first, a), (second, b) in itertools.combinations(shapes, 2):
+                across = min(a["right"], b["right"]) - max(a["left"], b["left"])
+                down = min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])
+                assert min(across, down) <= 2, (first, second)
