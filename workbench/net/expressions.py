@@ -38,10 +38,13 @@ class Apply:
     operator: str
     operands: tuple["Node", ...]
     depth: int = field(init=False, compare=False, repr=False)
+    size: int = field(init=False, compare=False, repr=False)
+    """The nodes that a walk visits. Operands may be shared, so this can far exceed the text's length."""
 
     def __post_init__(self) -> None:
-        below = max(operand.depth if isinstance(operand, Apply) else 0 for operand in self.operands)
-        object.__setattr__(self, "depth", below + 1)
+        compound = [operand for operand in self.operands if isinstance(operand, Apply)]
+        object.__setattr__(self, "depth", 1 + max((operand.depth for operand in compound), default=0))
+        object.__setattr__(self, "size", 1 + len(self.operands) + sum(part.size - 1 for part in compound))
 
 
 Node = Number | Tokens | Parameter | Apply
@@ -59,6 +62,8 @@ COUNT_SLACK = 1e-9
 _UNARY_FUNCTIONS = ("floor", "ceil", "abs")
 _FUNCTIONS = ("min", "max", *_UNARY_FUNCTIONS)
 _KEYWORDS = ("if", "else", "and", "or", "not")
+_BINDING = (["if"], ["or"], ["and"], ["not"], COMPARISONS, ["+"], ["*", "/"], ["neg"], ["**"])
+_RANKS = {name: rank for rank, names in enumerate(_BINDING) for name in names}
 _PLAIN_NAME = r"[^\W\d]\w*"
 
 _GRAMMAR = rf"""
@@ -89,10 +94,13 @@ PLACE: /#(\w+|"([^"\\]|\\.)*")/s
 """
 
 
-def _apply(name: str, *operands: Node) -> Apply:
+def applied(name: str, *operands: Node) -> Apply:
+    """An operator on operands, within the limits on nesting and size."""
     node = Apply(name, operands)
     if node.depth > MAX_NESTING:
         raise WorkbenchError(f"the expression is nested more than {MAX_NESTING} deep; flatten it.")
+    if node.size > MAX_LENGTH:
+        raise WorkbenchError(f"written out, the expression has over {MAX_LENGTH:,} terms; shorten it.")
     return node
 
 
@@ -101,7 +109,7 @@ def _unquoted(name: str) -> str:
 
 
 @lark.v_args(inline=True)
-class _TreeBuilder(lark.Transformer):
+class TreeBuilder(lark.Transformer):
     def number(self, text: str) -> Node:
         return Number(finite(f"the number {text}", float(text)))
 
@@ -116,26 +124,26 @@ class _TreeBuilder(lark.Transformer):
             raise unknown("function", str(name), _FUNCTIONS)
         if name in _UNARY_FUNCTIONS and len(operands) != 1:
             raise WorkbenchError(f"{name} takes one argument, not {len(operands)}.")
-        return _apply(str(name), *operands)
+        return applied(str(name), *operands)
 
     def conditional(self, then: Node, condition: Node, otherwise: Node) -> Node:
-        return _apply("if", condition, then, otherwise)
+        return applied("if", condition, then, otherwise)
 
     def either(self, *operands: Node) -> Node:
-        return _apply("or", *operands)
+        return applied("or", *operands)
 
     def both(self, *operands: Node) -> Node:
-        return _apply("and", *operands)
+        return applied("and", *operands)
 
     def invert(self, operand: Node) -> Node:
-        return _apply("not", operand)
+        return applied("not", operand)
 
     def comparison(self, *parts: Node) -> Node:
-        links = [_apply(str(parts[i]), parts[i - 1], parts[i + 1]) for i in range(1, len(parts), 2)]
-        return links[0] if len(links) == 1 else _apply("and", *links)
+        links = [applied(str(parts[i]), parts[i - 1], parts[i + 1]) for i in range(1, len(parts), 2)]
+        return links[0] if len(links) == 1 else applied("and", *links)
 
     def sum(self, first: Node, *rest: Node) -> Node:
-        return _apply("+", first, *map(self.signed, map(str, rest[::2]), rest[1::2]))
+        return applied("+", first, *map(self.signed, map(str, rest[::2]), rest[1::2]))
 
     def product(self, first: Node, *rest: Node) -> Node:
         factors = [first]
@@ -143,19 +151,19 @@ class _TreeBuilder(lark.Transformer):
             if str(sign) == "*":
                 factors.append(factor)
             else:
-                factors = [_apply("/", factors[0] if len(factors) == 1 else _apply("*", *factors), factor)]
-        return factors[0] if len(factors) == 1 else _apply("*", *factors)
+                factors = [applied("/", factors[0] if len(factors) == 1 else applied("*", *factors), factor)]
+        return factors[0] if len(factors) == 1 else applied("*", *factors)
 
     def signed(self, sign: str, operand: Node) -> Node:
-        return _apply("neg", operand) if sign == "-" else operand
+        return applied("neg", operand) if sign == "-" else operand
 
     def power(self, base: Node, exponent: Node) -> Node:
-        return _apply("**", base, exponent)
+        return applied("**", base, exponent)
 
 
 @functools.cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, start="expression", parser="lalr", lexer="basic", transformer=_TreeBuilder())
+    return lark.Lark(_GRAMMAR, start="expression", parser="lalr", lexer="basic", transformer=TreeBuilder())
 
 
 def parse(expression: Expression) -> Node:
@@ -186,6 +194,42 @@ def quoted(name: str) -> str:
     if re.fullmatch(_PLAIN_NAME, name) and name not in _KEYWORDS:
         return name
     return '"' + re.sub(r'(["\\])', r"\\\1", name) + '"'
+
+
+def spelled(node: Node, least: int = 0) -> str:
+    """The text of a tree, in parentheses if it binds less tightly than the rank `least`."""
+    if isinstance(node, Number):
+        text = repr(float(node.value)).removesuffix(".0")
+        return f"({text})" if least and text.startswith("-") else text
+    if not isinstance(node, Apply):
+        return "#" + quoted(node.place) if isinstance(node, Tokens) else quoted(node.name)
+    name, (first, *rest) = node.operator, node.operands
+    if name in _FUNCTIONS:
+        return f"{name}({', '.join(map(spelled, node.operands))})"
+    rank = _RANKS[name]
+
+    def part(operand: Node, least: int = rank + 1) -> str:
+        return spelled(operand, least)
+
+    if name == "if":
+        text = f"{part(rest[0])} if {part(first)} else {part(rest[1], rank)}"
+    elif not rest:
+        text = ("-" if name == "neg" else "not ") + part(first)
+    else:
+        text = part(first, rank + (name not in ("+", "*", "/")))
+        for operand in rest:
+            if name == "+" and isinstance(operand, Apply) and operand.operator == "neg":
+                text += f" - {part(operand.operands[0])}"
+            else:
+                text += f" {name} {part(operand)}"
+    return f"({text})" if rank < least else text
+
+
+def rewritten(node: Node, change: Callable[[Node], Node]) -> Node:
+    """The tree with `change` made to each node, operands first."""
+    if isinstance(node, Apply):
+        node = applied(node.operator, *(rewritten(operand, change) for operand in node.operands))
+    return change(node)
 
 
 def walk(node: Node) -> Iterator[Node]:

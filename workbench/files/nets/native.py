@@ -33,7 +33,7 @@ def read(text: str, request: Request) -> Net:
     name = document.get("name", request.default_name)
     if not isinstance(name, str):
         raise WorkbenchError(f"name must be text in quotes, not {name!r:.80}.")
-    request.chosen({name: None})
+    request.chosen([(name, None)])
     net = Net(name, request.applied_to(parameters))
     for name, entry in places.items():
         with located(f"place {name!r}"):

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +19,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CODE_PAGE = re.compile(
+    rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?:iso|windows|cp|latin|mac|koi|shift|euc|gb|big)[\w-]*)""", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,11 @@ class Request:
     dialect: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
 
-    def chosen(self, nets: Mapping[str, _T]) -> tuple[str, _T]:
+    def chosen(self, named: Iterable[tuple[str, _T]]) -> tuple[str, _T]:
         """The net that was asked for, among those that the file holds."""
+        nets: dict[str, _T] = {}
+        for number, (label, net) in enumerate(named, start=1):
+            nets[f"{label} ({number})" if label in nets else label] = net
         if not nets:
             raise WorkbenchError("the file holds no net.")
         if self.name is None and len(nets) > 1:
@@ -75,9 +81,9 @@ def _encoding(data: bytes) -> str:
             return encoding
     if data[:2].count(0) == 1:
         return "utf-16-le" if data[0] else "utf-16-be"
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""", data[:400])
-    # A declaration that can be read as ASCII is not in UTF-16, whatever it says.
-    if declared and not declared[1].lower().startswith(b"utf"):
+    # Editors leave the declaration alone when they save as UTF-8, and other text is hardly ever valid UTF-8.
+    declared = _CODE_PAGE.match(data[:400])
+    if declared and data.decode(errors="replace").encode() != data:
         return declared[1].decode()
     return "utf-8"
 

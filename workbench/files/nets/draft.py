@@ -1,0 +1,214 @@
+"""What the XML formats share: nodes with ids, arcs between them in any order, and named definitions."""
+
+import collections
+import dataclasses
+import graphlib
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from ..._errors import WorkbenchError, located, unknown, whole
+from ...net.distributions import Distribution
+from ...net.elements import Position
+from ...net.expressions import (
+    Apply,
+    Expression,
+    Node,
+    Number,
+    Parameter,
+    Tokens,
+    applied,
+    constant,
+    folded,
+    parse,
+    rewritten,
+    spelled,
+    walk,
+)
+from ...net.model import Net
+from .source import Request
+from .syntax import foreign_tree, refuse_means, reward
+
+MAX_EXPANSION = 1_000_000
+"""The terms that writing out definitions may add to a whole file."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Definition:
+    name: str
+    tree: Node | None
+    """None where the file leaves the value open."""
+    integer: bool
+
+
+class Draft:
+    """Give the definitions and every node's label first, then the nodes, then arcs and measures."""
+
+    def __init__(
+        self,
+        name: str,
+        request: Request,
+        definitions: Iterable[Definition],
+        places: list[tuple[str, str]],
+        transitions: list[tuple[str, str]],
+        *,
+        places_by_id: bool = False,
+    ) -> None:
+        """`places` and `transitions` are pairs of id and label. Expressions use labels, or `places_by_id`."""
+        _refuse_repeats("id", [key for key, _ in places + transitions])
+        self.places, self.transitions = _distinct_names(places), _distinct_names(transitions)
+        self._aliases = self.places if places_by_id else {}
+        self._formulas: dict[str, Node] = {}
+        self._expansion = 0
+        self._net = Net(name, self._defined(list(definitions), request))
+        self._options: dict[str, dict[str, Any]] = {}
+        self._capacities: dict[str, int] = {}
+        self._measures: list[tuple[str, Expression]] = []
+
+    def expression(self, source: str | Node) -> Expression:
+        """Another tool's expression in the project's syntax, or as a number."""
+        return _compact(refuse_means(self._written_out(source)))
+
+    def count(self, what: str, source: str | Node) -> int:
+        return whole(what, constant(self.expression(source), self._net.parameters))
+
+    def place(self, key: str, tokens: Expression, position: Position | None, capacity: int = 0) -> None:
+        self._net.place(self.places[key], tokens, position=position)
+        if capacity:
+            self._capacities[self.places[key]] = capacity
+
+    def transition(self, key: str, delay: Distribution | None, **options: Any) -> None:
+        self._options[key] = {"delay": delay, "inputs": {}, "outputs": {}, "inhibitors": {}, **options}
+
+    def arc(self, source: str, target: str, weight: Expression, *, inhibits: bool = False) -> None:
+        if source in self.places and target in self.transitions:
+            arcs, place = self._options[target]["inhibitors" if inhibits else "inputs"], self.places[source]
+        elif source in self.transitions and target in self.places and not inhibits:
+            arcs, place = self._options[source]["outputs"], self.places[target]
+        else:
+            for key in (source, target):
+                if key not in self.places and key not in self.transitions:
+                    raise unknown("node", key, [*self.places, *self.transitions])
+            joined = "lead from a place to a transition" if inhibits else "join a place and a transition"
+            raise WorkbenchError(f"it must {joined}.")
+        if place in arcs:
+            weight = _combined("min" if inhibits else "+", arcs[place], weight)
+        arcs[place] = weight
+
+    def where_arc(self, source: str, target: str) -> str:
+        ends = (self.places.get(key) or self.transitions.get(key, key) for key in (source, target))
+        return "arc from {!r} to {!r}".format(*ends)
+
+    def measure(self, name: str, source: str | Node) -> None:
+        self._measures.append((name, _compact(reward(self._written_out(source)))))
+
+    def net(self) -> Net:
+        for key, options in self._options.items():
+            with located(f"transition {self.transitions[key]!r}"):
+                self._respect_capacities(options)
+            if (delay := options.pop("delay")) is None:
+                self._net.immediate(self.transitions[key], **options)
+            else:
+                self._net.transition(self.transitions[key], delay, **options)
+        for name, expression in self._measures:
+            self._net.measure(name, expression)
+        return self._net
+
+    def _defined(self, definitions: list[Definition], request: Request) -> dict[str, float]:
+        """Plain numbers become parameters. The rest is written out wherever it is used, and so follows them."""
+        _refuse_repeats("definition", [definition.name for definition in definitions])
+        request.applied_to({definition.name: None for definition in definitions})
+        parameters, formulas = {}, {}
+        for name, tree, integer in ((item.name, item.tree, item.integer) for item in definitions):
+            if name in request.parameters:
+                parameters[name] = request.parameters[name]
+            elif tree is None:
+                raise WorkbenchError(
+                    f"the file gives the parameter {name!r} no value. Give one, as in {name}=3 "
+                    f"(-p {name} 3 on the command line)."
+                )
+            elif any(isinstance(part, Parameter | Tokens) for part in walk(tree)):
+                formulas[name] = tree
+            else:
+                with located(f"definition {name!r}"):
+                    value = constant(spelled(reward(tree)), {})
+                parameters[name] = int(value) if integer and value.is_integer() else value
+        needs = {
+            name: [part.name for part in walk(tree) if isinstance(part, Parameter) and part.name in formulas]
+            for name, tree in formulas.items()
+        }
+        try:
+            order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            circle = " -> ".join(error.args[1][:20])
+            raise WorkbenchError(f"the definitions {circle} need each other; give one a number.") from None
+        for name in order:
+            with located(f"definition {name!r}"):
+                self._formulas[name] = self._written_out(formulas[name])
+        return parameters
+
+    def _written_out(self, source: str | Node) -> Node:
+        def replaced(node: Node) -> Node:
+            if isinstance(node, Tokens):
+                return Tokens(self._aliases.get(node.place, node.place))
+            if not (isinstance(node, Parameter) and node.name in self._formulas):
+                return node
+            formula = self._formulas[node.name]
+            self._expansion += formula.size if isinstance(formula, Apply) else 1
+            if self._expansion > MAX_EXPANSION:
+                raise WorkbenchError(
+                    f"written out, definitions have over {MAX_EXPANSION:,} terms; use fewer."
+                )
+            return formula
+
+        return rewritten(foreign_tree(source) if isinstance(source, str) else source, replaced)
+
+    def _respect_capacities(self, options: dict[str, Any]) -> None:
+        """A transition is disabled where firing it would overfill a place."""
+        for place, added in options["outputs"].items():
+            if place not in self._capacities:
+                continue
+            gain = _combined("+", added, _compact(folded("neg", parse(options["inputs"].get(place, 0)))))
+            capacity, inhibitors = self._capacities[place], options["inhibitors"]
+            if isinstance(gain, str) or gain > capacity:
+                fits = applied("<=", applied("+", Tokens(place), parse(gain)), Number(capacity))
+                guard = options.get("guard")
+                options["guard"] = spelled(fits if guard is None else applied("and", parse(guard), fits))
+            elif gain > 0:
+                limit = capacity - gain + 1
+                inhibitors[place] = _combined("min", inhibitors.get(place, limit), limit)
+
+
+def definition(name: str, text: str, integer: bool | None = None) -> Definition:
+    """Without `integer`, the way a number is written tells."""
+    with located(f"definition {name!r}"):
+        tree = foreign_tree(text) if text else None
+    return Definition(name, tree, not re.search(r"[.eE]", text) if integer is None else integer)
+
+
+def refuse_nondeterminism(weight: Expression) -> None:
+    if weight == 0:
+        raise WorkbenchError("weight 0 is Storm's mark of a nondeterministic choice; give it a weight.")
+
+
+def _compact(node: Node) -> Expression:
+    if not isinstance(node, Number):
+        return spelled(node)
+    return int(node.value) if node.value % 1 == 0 and abs(node.value) < 2**53 else node.value
+
+
+def _combined(operator: str, first: Expression, second: Expression) -> Expression:
+    combine = applied if isinstance(first, str) or isinstance(second, str) else folded
+    return _compact(combine(operator, parse(first), parse(second)))
+
+
+def _distinct_names(labels: list[tuple[str, str]]) -> dict[str, str]:
+    """Names by id. Where nodes share a label, each also gets its id, so that no expression picks wrongly."""
+    uses = collections.Counter(label for _, label in labels)
+    return {key: label if uses[label] == 1 else f"{label} ({key})" for key, label in labels}
+
+
+def _refuse_repeats(kind: str, names: list[str]) -> None:
+    for name, count in collections.Counter(names).items():
+        if count > 1:
+            raise WorkbenchError(f"the {kind} {name!r} occurs {count} times; give each its own name.")

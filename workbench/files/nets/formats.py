@@ -1,0 +1,90 @@
+"""Which format a file is in, by its content, and which to write, by its name."""
+
+import os
+from pathlib import Path
+
+from ..._errors import WorkbenchError, located, unknown
+from ...net.model import Net
+from ..safe import write_atomically
+from . import greatspn, native, pnml_export, timenet
+from .source import Request, text_of
+from .xml_tree import xml_root
+
+FORMATS = {".toml": "toml", ".xml": "timenet", ".pnml": "pnml"}
+_XML_READERS = {"net": timenet.read, "pnml": pnml_export.read, "project": greatspn.read}
+_READABLE = "TOML, TimeNET XML, PNML and GreatSPN projects (PNPRO) can be read"
+
+
+def read_net(
+    path: str | os.PathLike[str], *, name: str | None = None, dialect: str | None = None, **parameters: float
+) -> Net:
+    """Read a net from TOML, TimeNET eDSPN XML, PNML or a GreatSPN project; the content tells which.
+
+    `name` chooses among the nets of a file that holds several. `dialect` is "prom" or "pm4py", for PNML
+    that does not show which of the two wrote it. Other keywords give parameters their values.
+    What is not understood is refused by name. A file can run no code and load no other file.
+    """
+    return load(path, name, dialect, parameters)
+
+
+def load(
+    path: str | os.PathLike[str], name: str | None, dialect: str | None, parameters: dict[str, float]
+) -> Net:
+    """`read_net` for parameters of any name."""
+    file = _checked_path(path)
+    request = Request(file.stem, name, dialect, parameters)
+    with located(os.fspath(path)):
+        text = text_of(file)
+        if text.lstrip().startswith("<"):
+            root = xml_root(text)
+            if root.tag not in _XML_READERS:
+                raise WorkbenchError(f"XML that starts with <{root.tag}> is not a net; {_READABLE}.")
+            net = _XML_READERS[root.tag](root, request)
+        elif "=" in text or "[places" in text:
+            net = native.read(text, request)
+        else:
+            raise WorkbenchError(f"{'this is not a net' if text.strip() else 'it is empty'}; {_READABLE}.")
+        if not net.places:
+            raise WorkbenchError("the net has no places; add one, in TOML under [places].")
+    return net
+
+
+def write_net(
+    net: Net, path: str | os.PathLike[str], *, format: str | None = None, dialect: str | None = None
+) -> None:
+    """Write a net as TOML (.toml), TimeNET XML (.xml) or PNML (.pnml).
+
+    `format` is "toml", "timenet" or "pnml", for a path with another ending. PNML's `dialect` is "pipe",
+    "storm" or "prom"; by default the first for exponential nets and the last for others.
+    What the format cannot express is refused by name, and an earlier file then stays as it was.
+    """
+    if not isinstance(net, Net):
+        raise WorkbenchError(f"write_net takes the net first and then the path, not {net!r:.80}.")
+    file = _checked_path(path)
+    with located(os.fspath(path)):
+        format = format or ("pnml" if dialect else FORMATS.get(file.suffix.lower()))
+        if format is None:
+            raise WorkbenchError(
+                "end the name in .toml, .xml (TimeNET) or .pnml, or give format= (--format on the command "
+                "line). GreatSPN projects can be read but not written."
+            )
+        if format not in FORMATS.values():
+            raise unknown("format", format, FORMATS.values())
+        if dialect and (format != "pnml" or file.suffix.lower() == ".toml"):
+            raise WorkbenchError("only PNML has dialects; leave the dialect out, or write a .pnml file.")
+        if not net.places:
+            raise WorkbenchError("the net has no places, so there is nothing to write.")
+        writers = {"toml": native.write, "timenet": timenet.write}
+        text = writers[format](net) if format in writers else pnml_export.write(net, dialect)
+        try:
+            write_atomically(file, text)
+        except UnicodeEncodeError as error:
+            raise WorkbenchError(f"a name holds {text[error.start]!r}, which is no character.") from None
+        except OSError as error:
+            raise WorkbenchError(f"cannot write the file: {error.strerror}.") from None
+
+
+def _checked_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise WorkbenchError(f"give the path of a file, not {path!r:.80}.")
+    return Path(os.path.expanduser(path))

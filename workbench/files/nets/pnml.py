@@ -1,0 +1,202 @@
+"""Reading PNML, with the timing that PIPE, Storm, ProM and pm4py each add in their own way."""
+
+import collections
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from ..._errors import WorkbenchError, located, unknown, warn
+from ...net.distributions import Exponential
+from ...net.expressions import Expression, Parameter, Tokens
+from ...net.model import Net
+from .draft import Definition, Draft, definition, refuse_nondeterminism
+from .pnml_delays import delay_of, memory_of, properties_of, writer_of
+from .source import Request
+from .xml_tree import attribute, check_children, one_of, position_of
+
+DIALECTS = ("pipe", "storm", "prom", "pm4py")
+_DECORATION = ("name", "graphics", "toolspecific", "tagged")
+_CHILDREN = {
+    "place": ("initialMarking", "capacity", *_DECORATION),
+    "transition": ("rate", "timed", "priority", "infiniteServer", "orientation", *_DECORATION),
+    "arc": ("inscription", "type", "arctype", "arcpath", *_DECORATION),
+}
+_REFERENCES = ("referencePlace", "referenceTransition")
+_NOTES = ("token", "tokenclass", "labels", "stategroup", "finalmarkings", *_DECORATION)
+_ARC_TYPES = {kind: kind for kind in ("normal", "inhibitor", "reset")} | {"inhibition": "inhibitor"}
+_TRUTH = {"true": True, "false": False}
+_COLOURED = "this is a coloured net{}; only nets with one kind of token can be read. Unfold it first."
+
+
+def read(root: Element, request: Request) -> Net:
+    if request.dialect not in (None, *DIALECTS):
+        raise unknown("dialect", request.dialect, DIALECTS)
+    nets = [*root.findall("net"), *root.findall("module/net")]
+    name, net = request.chosen(
+        (_label(net, "name") or attribute(net, "id", request.default_name), net) for net in nets
+    )
+    return _Reader(net, request.dialect or writer_of(root)).read(name, request)
+
+
+def _label(element: Element, tag: str) -> str:
+    """A label's text, which the standard keeps in <text> and PIPE in <value>."""
+    label = element.find(tag)
+    if label is None:
+        return ""
+    check_children(label, ("text", "value", "graphics", "toolspecific"))
+    return (
+        label.findtext("text") or label.findtext("value") or label.get("value") or label.text or ""
+    ).strip()
+
+
+def _objects(page: Element) -> Iterator[Element]:
+    check_children(page, ("page", "definition", *_CHILDREN, *_REFERENCES, *_NOTES))
+    for child in page:
+        yield from _objects(child) if child.tag == "page" else [child]
+
+
+class _Reader:
+    def __init__(self, net: Element, dialect: str | None) -> None:
+        if any(part.tag in ("declaration", "hlinitialMarking", "hlinscription") for part in net.iter()):
+            raise WorkbenchError(_COLOURED.format(""))
+        self._net, self._dialect = net, dialect
+        self._objects = collections.defaultdict(list)
+        for element in _objects(net):
+            self._objects[element.tag].append(element)
+        self._colour: str | None = None
+        references = (node for tag in _REFERENCES for node in self._objects[tag])
+        self._references = {attribute(node, "id"): attribute(node, "ref") for node in references}
+        self._rates = {
+            attribute(node, "id", attribute(node, "name", "")): attribute(
+                node, "name", attribute(node, "id", "")
+            )
+            for node in self._objects["definition"]
+        }
+
+    def read(self, name: str, request: Request) -> Net:
+        places, transitions = (
+            [
+                (attribute(node, "id"), _label(node, "name") or attribute(node, "id"))
+                for node in self._objects[tag]
+            ]
+            for tag in ("place", "transition")
+        )
+        draft = Draft(name, request, self._definitions(), places, transitions, places_by_id=True)
+        for node in self._objects["place"]:
+            self._add_place(node, draft)
+        memory = memory_of(self._net)
+        for node in self._objects["transition"]:
+            with located(f"transition {draft.transitions[attribute(node, 'id')]!r}"):
+                self._add_transition(node, draft, memory)
+        for node in self._objects["arc"]:
+            ends = self._node(attribute(node, "source")), self._node(attribute(node, "target"))
+            with located(draft.where_arc(*ends)):
+                self._add_arc(node, ends, draft)
+        net = draft.net()
+        if self._dialect == "pm4py":
+            _warn_of_races(net)
+        return net
+
+    def _definitions(self) -> Iterator[Definition]:
+        for node in self._objects["definition"]:
+            yield definition(attribute(node, "name", node.get("id")), attribute(node, "expression", ""))
+
+    def _node(self, key: str) -> str:
+        """The node that an id stands for, through any references to other pages."""
+        for _ in range(100):
+            key = self._references.get(key, key)
+        return key
+
+    def _count(self, text: str, default: str) -> str:
+        """PIPE writes `2`, or each colour with its count, as in `Default,2`."""
+        parts = [part.strip() for part in text.split(",")]
+        if len(parts) == 1:
+            return text or default
+        if len(parts) % 2 or re.fullmatch(r"[\d.]*", parts[0]):
+            raise WorkbenchError(f"the count {text!r:.80} is not understood; write 2 or Default,2.")
+        used = {colour: count for colour, count in zip(parts[::2], parts[1::2], strict=True) if count != "0"}
+        self._colour = self._colour or next(iter(used), None)
+        if others := used.keys() - {self._colour}:
+            raise WorkbenchError(_COLOURED.format(f", with tokens {self._colour} and {min(others)}"))
+        return next(iter(used.values()), "0") or default
+
+    def _add_place(self, node: Element, draft: Draft) -> None:
+        key = attribute(node, "id")
+        with located(f"place {draft.places[key]!r}"):
+            check_children(node, _CHILDREN["place"])
+            tokens = draft.expression(self._count(_label(node, "initialMarking"), "0"))
+            written = self._count(_label(node, "capacity"), "0")
+            capacity = 0 if written == "-1" else draft.count("capacity", written)
+            if capacity and not isinstance(tokens, str) and tokens > capacity:
+                raise WorkbenchError(f"it starts with {tokens} tokens; raise its capacity of {capacity}.")
+        draft.place(key, tokens, position_of(node.find("graphics/position")), capacity)
+
+    def _add_transition(self, node: Element, draft: Draft, memory: str) -> None:
+        check_children(node, _CHILDREN["transition"])
+        if attribute(node, "guard", "true").lower() != "true":
+            raise WorkbenchError("a guard over data variables is not understood; remove it.")
+        key, position = attribute(node, "id"), position_of(node.find("graphics/position"))
+        properties = properties_of(node)
+        if "distributionType" in properties:
+            delay = delay_of(properties, self._dialect)
+            priority = draft.count("priority", properties.get("priority") or "0")
+            if delay is None:
+                weight = draft.expression(properties.get("weight") or "1")
+                draft.transition(key, None, weight=weight, priority=priority, position=position)
+            elif priority:
+                raise WorkbenchError(f"a timed transition cannot have the priority {priority}; set it to 0.")
+            else:
+                draft.transition(key, delay, memory=memory, position=position)
+        elif not (timed := _label(node, "timed")):
+            raise WorkbenchError(
+                "the file gives it no delay, so this is not a stochastic net. Add rates in PIPE, or "
+                "distributions in ProM or pm4py."
+            )
+        elif one_of("value of timed", timed, _TRUTH):
+            unlimited = one_of("value of infiniteServer", _label(node, "infiniteServer") or "false", _TRUTH)
+            delay = Exponential(rate=self._rate(node, draft, None))
+            draft.transition(key, delay, servers="infinite" if unlimited else 1, position=position)
+        else:
+            priority = draft.count("priority", _label(node, "priority") or "1")
+            weight = self._rate(node, draft, "1")
+            if node.find("name") is None:  # as Storm writes
+                refuse_nondeterminism(weight)
+            draft.transition(key, None, weight=weight, priority=priority, position=position)
+
+    def _rate(self, node: Element, draft: Draft, default: str | None) -> Expression:
+        for part in node.findall("toolspecific"):
+            if part.get("externalClass"):
+                raise WorkbenchError("it runs a Java class in PIPE, which cannot be done here; remove that.")
+            if key := attribute(part, "rateDefinition", ""):
+                if key not in self._rates:
+                    raise unknown("rate definition", key, self._rates)
+                return draft.expression(Parameter(self._rates[key]))
+        if not (text := _label(node, "rate") or default):
+            raise WorkbenchError("it is timed but has no <rate>; give one.")
+        return draft.expression(text)
+
+    def _add_arc(self, node: Element, ends: tuple[str, str], draft: Draft) -> None:
+        check_children(node, _CHILDREN["arc"])
+        written = _label(node, "type") or _label(node, "arctype") or attribute(node, "type", "normal")
+        kind = one_of("arc type", written, _ARC_TYPES)
+        weight = draft.expression(
+            Tokens(ends[0]) if kind == "reset" else self._count(_label(node, "inscription"), "1")
+        )
+        if kind == "inhibitor" and weight == 0:
+            raise WorkbenchError("tools disagree on an inhibitor of weight 0; give it weight 1 or remove it.")
+        draft.arc(*ends, weight, inhibits=kind == "inhibitor")
+
+
+def _warn_of_races(net: Net) -> None:
+    takers = collections.Counter(place for item in net.transitions.values() for place in item.inputs)
+    racing = [
+        name
+        for name, transition in net.transitions.items()
+        if transition.delay is not None and any(takers[place] > 1 for place in transition.inputs)
+    ]
+    if racing:
+        warn(
+            f"pm4py gives timed transitions weights, which are not used here: {racing[0]!r} and "
+            f"{len(racing) - 1} more compete for tokens by their delays, and lose to any immediate "
+            "transition. To choose by weight, put an immediate transition before each."
+        )
