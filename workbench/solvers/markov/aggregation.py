@@ -5,6 +5,7 @@ distant or weakly coupled parts. So states that depend strongly on one another a
 until elimination can solve what is left; each lump is then scaled to the probability found for it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .elimination import Edges, Plan, edges_of, eliminate, plan_for
 FLOOR = 1e-290
 """No probability falls below this, so that every lump keeps its edges."""
 
+_SWEEPS = 4  # in a cycle without lumping
 _COARSEST = 300  # states
 _LUMP = 4  # states in a lump, apart from those that nothing else would take
 _STRONG = 0.5  # of a state's largest inflow
@@ -68,11 +70,15 @@ class Hierarchy:
         _sweep(edges_of(rates), exits, shares, -1)
 
 
-def smooth(rates: sparse.csc_array, shares: Array, sweeps: int) -> None:
-    """Gauss-Seidel sweeps, forwards and backwards in turn."""
-    exits = _exits(rates)
-    for sweep in range(sweeps):
-        _sweep(edges_of(rates), exits, shares, (-1) ** sweep)
+def smoother(rates: sparse.csc_array) -> Callable[[Array], None]:
+    """A cycle of Gauss-Seidel sweeps alone, forwards, as most firings lead to markings found later."""
+    incoming, exits = edges_of(rates), _exits(rates)
+
+    def improve(shares: Array) -> None:
+        for _ in range(_SWEEPS):
+            _sweep(incoming, exits, shares, 1)
+
+    return improve
 
 
 def _exits(rates: sparse.csc_array) -> Array:

@@ -22,41 +22,36 @@ class Chain(NamedTuple):
     """The tokens in the place that varies most: a good order in which to eliminate the states."""
 
 
-def general_transitions(compiled: CompiledNet) -> list[str]:
-    """The timed transitions whose delay is not exponential."""
-    kinds = compiled.flat.transitions["kind"]
-    return [rule.name for rule, kind in zip(compiled.rules, kinds, strict=True) if kind == GENERAL]
-
-
 def chain_of(compiled: CompiledNet, max_states: int, *, impulses: bool) -> Chain:
     """With `impulses`, the rewards include the mean rate at which impulses are earned."""
-    if general := general_transitions(compiled):
+    kinds = compiled.flat.transitions["kind"]
+    if general := [rule.name for rule, kind in zip(compiled.rules, kinds, strict=True) if kind == GENERAL]:
         others = f" (nor are {len(general) - 1} more)" if len(general) > 1 else ""
         raise WorkbenchError(
             f"wb.markov needs exponential delays, and that of transition {general[0]!r} is not{others}. "
             "Use wb.proxel for a numerical answer with any delays, or wb.simulate for a large net."
         )
     space = state_space(compiled, max_states)
-    count, start, start_impulses = len(space.markings), space.start, space.start_impulses
-    rewards, levels = compiled.rate_rewards(space.markings), _levels(space.markings)
+    start, start_impulses = space.start, space.start_impulses
+    rewards, levels = compiled.rate_rewards(space.markings), levels_of(space.markings)
     if impulses and space.impulses.size:
         firings = sparse.csr_array((space.rate, np.arange(len(space.rate)), space.first_firing))
         rewards += firings @ space.impulses
-    by_source = _rates(space)
+    rates = rate_matrix(space)
     del space  # a large one need not be in memory beside both forms of the matrix
-    rates = without_loops(sparse.csr_array(by_source, shape=(count, count)))
-    return Chain(rates, start, rewards, start_impulses, levels)
+    return Chain(without_loops(rates), start, rewards, start_impulses, levels)
 
 
-def _rates(space: StateSpace) -> tuple[Array, Array, Array]:
+def rate_matrix(space: StateSpace) -> sparse.csr_array:
     """The firings of a marking are adjacent rows of `outcomes`, so together they are its row of rates."""
     outcomes, rates = space.outcomes, space.rate
     if outcomes.nnz > len(rates):
         rates = outcomes.data * np.repeat(rates, np.diff(outcomes.indptr))
-    return rates, outcomes.indices, outcomes.indptr[space.first_firing]
+    count = len(space.markings)
+    return sparse.csr_array((rates, outcomes.indices, outcomes.indptr[space.first_firing]), (count, count))
 
 
-def _levels(markings: Array) -> Array:
+def levels_of(markings: Array) -> Array:
     if not markings.size:
         return np.zeros(len(markings), np.int32)
     sample = markings[:: 1 + len(markings) // 10_000]

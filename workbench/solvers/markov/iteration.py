@@ -1,4 +1,6 @@
-"""The stationary distribution of a large chain, by accelerated cycles of aggregation.
+"""The stationary distribution of a large chain, by accelerated cycles of Gauss-Seidel sweeps.
+
+Where those converge slowly, cycles of multilevel aggregation take over.
 
 Small steps do not show that an iteration has converged: on a nearly decomposable chain it may only have
 stalled. So two copies run from starts that give every set of states a different weight. A copy that
@@ -6,18 +8,22 @@ stalls remembers its start, and the two go on disagreeing; their difference is t
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..._jit import Array
 from .accuracy import NEGLIGIBLE, ROUNDING, Effort, Estimate
-from .aggregation import FLOOR, Hierarchy, smooth
+from .aggregation import FLOOR, Hierarchy, smoother
 
 _SAFETY = 50  # the error is stated as this many times the difference of the copies
 _TRUSTED = 1e-4  # a larger difference says nothing about the error
 _MEMORY = 6  # earlier cycles that acceleration combines
+_SWEEP_PATIENCE = 8  # cycles in which sweeps alone must gain a digit
 _PATIENCE = 150  # cycles without halving the difference before giving up
+_NOISE = 1e-12  # a difference that stalls below this is rounding
 _SETTLED = 0.5  # lumps are chosen anew until no logarithm of a probability moves more than this
 
 
@@ -36,9 +42,9 @@ class _Copy:
     def forget(self) -> None:
         self._cycles = 0
 
-    def advance(self, hierarchy: Hierarchy) -> None:
+    def advance(self, improve: Callable[[Array], None]) -> None:
         before = self.shares.copy()
-        hierarchy.improve(self.shares)
+        improve(self.shares)
         step = np.log((self.shares + NEGLIGIBLE) / (before + NEGLIGIBLE)).astype(np.float32)
         if self._cycles:
             slot, kept = (self._cycles - 1) % _MEMORY, min(self._cycles, _MEMORY)
@@ -60,31 +66,48 @@ def iterate(rates: sparse.csc_array, most_cycles: float, effort: Effort) -> Esti
     count = rates.shape[0]
     # Under so heavy a tail a few states outweigh the rest of any set, however large.
     copies = _Copy(np.ones(count)), _Copy((1 - np.random.default_rng(0).random(count)) ** -2)
-    for copy in copies:
-        smooth(rates, copy.shares, 4)
     first, second = (copy.shares for copy in copies)
-    target = max(effort.tolerance / (4 * _SAFETY), 64 * ROUNDING)
-    cycle, best, best_cycle, lumped_at = 0, math.inf, 0, None
+    target = max(effort.tolerance / (2 * _SAFETY), 64 * ROUNDING)
+    improve, lumped_at, lumped_cycles = smoother(rates), None, 0
+    doubts: list[float] = []
     while True:
-        if lumped_at is None or (cycle & (cycle - 1) == 0 and _apart(first, lumped_at).max() > _SETTLED):
-            hierarchy = None  # frees its memory first
-            hierarchy, lumped_at = Hierarchy(rates, first), first.copy()
+        if lumped_at is None:
+            lump = _stalls(doubts, _SWEEP_PATIENCE, 10)
+        else:
+            lumped_cycles += 1
+            lump = lumped_cycles.bit_count() == 1 and _apart(first, lumped_at) > _SETTLED
+        if lump:
+            del improve  # frees its memory first
+            improve, lumped_at = Hierarchy(rates, first).improve, first.copy()
             for copy in copies:
                 copy.forget()
         for copy in copies:
-            copy.advance(hierarchy)
-        cycle += 1
-        doubt = np.maximum(_apart(first, second), np.maximum(*(np.abs(copy.step) for copy in copies)))
-        worst = float(doubt.max())
-        if worst < best / 2:
-            best, best_cycle = worst, cycle
-        in_time = effort.goes_on(math.log(max(best, target)) / math.log(target), "aggregation")
-        if worst <= target or cycle >= min(most_cycles, best_cycle + _PATIENCE) or not in_time:
+            copy.advance(improve)
+        doubt = max(_apart(first, second), *(float(np.abs(copy.step).max()) for copy in copies))
+        doubts.append(doubt)
+        share = math.log(max(min(doubts), target)) / math.log(target)
+        in_time = effort.goes_on(share, "Gauss-Seidel" if lumped_at is None else "aggregation")
+        patience = _PATIENCE if doubt > _NOISE else _SWEEP_PATIENCE
+        if doubt <= target or len(doubts) >= most_cycles or _stalls(doubts, patience, 2) or not in_time:
             break
-    effort.work["cycles"] += cycle
-    relative = _SAFETY * max(worst, 64 * ROUNDING) if worst < _TRUSTED else math.inf
-    return Estimate(first, relative * (first + NEGLIGIBLE))
+    effort.work["cycles"] += len(doubts)
+    trusted = doubt < _TRUSTED and not _split_by_underflow(rates, first)
+    relative = _SAFETY * max(doubt, 64 * ROUNDING) if trusted else math.inf
+    return Estimate(first, relative * first + NEGLIGIBLE)
 
 
-def _apart(first: Array, second: Array) -> Array:
-    return np.abs(np.log((first + NEGLIGIBLE) / (second + NEGLIGIBLE)))
+def _stalls(doubts: list[float], cycles: int, gain: float) -> bool:
+    return len(doubts) > cycles and min(doubts[-cycles:]) * gain > min(doubts[:-cycles])
+
+
+def _apart(first: Array, second: Array) -> float:
+    ratios = (first + NEGLIGIBLE) / (second + NEGLIGIBLE)
+    return max(math.log(ratios.max()), -math.log(ratios.min()))
+
+
+def _split_by_underflow(rates: sparse.csc_array, shares: Array) -> bool:
+    """Whether likely parts are joined only by states too unlikely to compute; their weights are then unknown."""
+    if (known := shares > NEGLIGIBLE).all():
+        return False
+    parts = csgraph.connected_components(rates[:, known][known], directed=False)[1]
+    return len(np.unique(parts[shares[known] > math.sqrt(NEGLIGIBLE)])) > 1

@@ -1,21 +1,61 @@
-"""Rewards at given times, by the method that the chain's size and stiffness favour."""
+"""Rewards at given times, by the method that the chain's size and stiffness favour.
 
+Costs are rough numbers of seconds.
+"""
+
+import dataclasses
 import math
+import time
+
+import numpy as np
 
 from ..._jit import Array
-from .accuracy import Effort, Estimate
+from .accuracy import NEGLIGIBLE, Effort, Estimate
 from .chain import Chain
-from .uniformization import by_squaring, by_steps, uniformized
+from .krylov import RANGE, by_resolvent
+from .uniformization import Uniformized, by_squaring, by_steps, uniformized
 
 _DENSE_STATES = 6_000
-_DENSE_SPEED = 30  # multiplications of a dense product in the time of one of a sparse product
+_SPARSE_COST, _DENSE_COST = 1e-9, 3e-11  # of a multiplication in a sparse product, and in a dense one
+_BASIS_STEPS, _BASIS_COST = 20_000, 2.0  # a basis costs as much as so many sparse products, and this besides
 
 
 def transient(chain: Chain, rewards: Array, times: Array, accumulated: bool, effort: Effort) -> Estimate:
     """Times by columns of `rewards`, which must not be negative."""
-    count, discrete = len(chain.start), uniformized(chain.rates)
-    ticks, size = discrete.clock * float(times[-1]), chain.rates.nnz + 3 * count
-    stepping = ticks * (size + 50)
-    squaring = math.log2(16 * ticks + 2) * count**2 * (count + len(times)) / _DENSE_SPEED + 100 * size * count
-    method = by_squaring if count <= _DENSE_STATES and squaring < stepping else by_steps
-    return method(discrete, chain.start, rewards, times, accumulated, effort)
+    discrete, shape = uniformized(chain.rates), (len(times), rewards.shape[1])
+    found = Estimate(np.zeros(shape), np.full(shape, math.inf))
+
+    def keep(chosen: Array, estimate: Estimate) -> None:
+        better = estimate.error <= found.error[chosen]
+        for whole, part in zip(found, estimate, strict=True):
+            whole[chosen] = np.where(better, part, whole[chosen])
+
+    basis_cost = _BASIS_COST + _BASIS_STEPS * _step_cost(discrete)
+    pending = np.ones(len(times), bool)
+    while pending.any() and (cost := min(_costs(discrete, times[pending]))) > basis_cost:
+        latest = times[pending][-1]
+        group = pending & (times >= latest / RANGE)
+        # Should the basis be dearer than expected, no more time is lost than it was meant to save.
+        limited = dataclasses.replace(effort, deadline=min(effort.deadline, time.perf_counter() + cost))
+        keep(group, by_resolvent(chain, rewards, times[group], accumulated, limited))
+        met = (found.error <= effort.tolerance * found.value + NEGLIGIBLE)[group].all()
+        if not met and time.perf_counter() + cost < effort.deadline:
+            break
+        pending &= ~group
+    if pending.any():
+        stepping, squaring = _costs(discrete, times[pending])
+        method = by_squaring if squaring < stepping else by_steps
+        keep(pending, method(discrete, chain.start, rewards, times[pending], accumulated, effort))
+    return found
+
+
+def _step_cost(chain: Uniformized) -> float:
+    return _SPARSE_COST * (chain.moves.nnz + 3 * len(chain.stays) + 50)
+
+
+def _costs(chain: Uniformized, times: Array) -> tuple[float, float]:
+    """Of going step by step, and of squaring."""
+    count, ticks = len(chain.stays), chain.clock * float(times[-1])
+    products = math.log2(16 * ticks + 2) * count**2 * (count + len(times))
+    squaring = _DENSE_COST * products + 100 * count * _step_cost(chain)
+    return ticks * _step_cost(chain), squaring if count <= _DENSE_STATES else math.inf

@@ -1,0 +1,129 @@
+"""Transient rewards of a large stiff chain, by Arnoldi's method on the resolvent.
+
+R = (I - hQ)^-1 takes a distribution to the one after an exponential time of mean h. The long-run methods
+apply it at a cost that does not depend on stiffness, and exp(tQ) = exp(t/h (I - 1/R)) is close to a
+polynomial in R of low degree while t/h is moderate. The error is judged from successive degrees.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import linalg
+
+from ..._jit import Array
+from .accuracy import NEGLIGIBLE, ROUNDING, Effort, Estimate
+from .chain import Chain
+from .long_run import sojourn
+
+RANGE = 8
+"""One basis serves times that are at most this factor apart."""
+
+_STEPS = 16  # the latest time, in units of h
+_MOST_DEGREE, _COMPARED = 70, 5
+_SAFETY = 10  # the error is stated as this many times the spread of the last degrees
+_TRUSTED = 1e-5  # a larger spread in the whole distribution says nothing about the error
+_SMALLEST = 1e-100  # smaller probabilities get no more weight in the inner product than this one
+_INSTANT = 1e-6  # a mode with a smaller eigenvalue of R has died out long before any of the times
+
+
+class _Resolvent:
+    def __init__(self, chain: Chain, step: float, effort: Effort) -> None:
+        self._chain, self._leaks = chain, np.full(len(chain.start), 1 / step)
+        tolerance = max(effort.tolerance / 100, 1e-11)
+        self._effort = dataclasses.replace(effort, tolerance=tolerance, report=lambda share, status: None)
+        self.error = ROUNDING
+        """The largest relative error of any application so far."""
+
+    def __call__(self, vector: Array) -> Array:
+        return self._positive(np.maximum(vector, 0)) - self._positive(np.maximum(-vector, 0))
+
+    def _positive(self, vector: Array) -> Array:
+        if not vector.any():
+            return vector
+        total = vector.sum()
+        times = sojourn(self._chain.rates, self._leaks, vector / total, self._chain.levels, self._effort)
+        shares, errors = times.value * self._leaks, times.error * self._leaks
+        self.error = max(self.error, float((errors / (shares + _SMALLEST)).max()))
+        return total * shares
+
+
+def by_resolvent(chain: Chain, rewards: Array, times: Array, accumulated: bool, effort: Effort) -> Estimate:
+    """Times, which lie within RANGE of one another, by columns of `rewards`."""
+    step = float(times[-1]) / _STEPS
+    resolvent = _Resolvent(chain, step, effort)
+    # One application removes what is gone in an instant, and shows each state's order of magnitude.
+    first = resolvent(chain.start)
+    weights = 1 / (first + _SMALLEST)  # the inner product under which a reversible chain is symmetric
+    length = math.sqrt(first**2 @ weights)
+    basis, hessenberg = np.empty((_MOST_DEGREE + 1, len(first))), np.zeros((_MOST_DEGREE + 1, _MOST_DEGREE))
+    basis[0] = first / length
+    earned, magnitudes = np.zeros((2, _MOST_DEGREE, rewards.shape[1]))
+    history = np.zeros((_MOST_DEGREE, len(times), _MOST_DEGREE))
+    best = Estimate(
+        np.zeros((len(times), rewards.shape[1])), np.full((len(times), rewards.shape[1]), math.inf)
+    )
+    for degree in range(_MOST_DEGREE):
+        if not effort.goes_on(degree / _MOST_DEGREE, "resolvent") or resolvent.error > _TRUSTED:
+            break
+        size = degree + 1
+        earned[degree], magnitudes[degree] = basis[degree] @ rewards, np.abs(basis[degree]) @ rewards
+        basis[size] = resolvent(basis[degree])
+        hessenberg[: size + 1, degree] = _orthonormalise(basis[size], basis[:size], weights)
+        history[degree, :, :size] = length * _coefficients(
+            hessenberg[:size, :size], times / step, accumulated
+        )
+        if size < 2 * _COMPARED:
+            continue
+        latest, changes = history[degree], history[size - _COMPARED : degree] - history[degree]
+        value, spread = latest @ earned, np.abs(changes @ earned).max(axis=0)
+        error = _SAFETY * spread + resolvent.error * np.abs(latest) @ magnitudes
+        error[~(np.abs(changes).max(axis=(0, 2)) <= _TRUSTED * np.abs(latest).max(axis=1))] = math.inf
+        better = error < best.error
+        best.value[better], best.error[better] = value[better], error[better]
+        if (best.error <= effort.tolerance / 2 * best.value + NEGLIGIBLE).all():
+            break
+    scale = step if accumulated else 1.0
+    return Estimate(scale * best.value, scale * best.error)
+
+
+def _orthonormalise(vector: Array, basis: Array, weights: Array) -> Array:
+    """Do so in place, and give the parts along the basis and the length of the rest."""
+    parts, lengths = np.zeros(len(basis)), []
+    for _ in range(2):
+        along = basis @ (weights * vector)
+        vector -= along @ basis
+        parts += along
+        lengths.append(math.sqrt(vector**2 @ weights))
+    length = lengths[1] if lengths[1] > lengths[0] / 2 else 0.0  # otherwise only rounding was left
+    vector *= 1 / length if length else 0.0
+    return np.append(parts, length)
+
+
+def _coefficients(projected: Array, steps: Array, accumulated: bool) -> Array:
+    """For each time in `steps`, the first column of exp(time (I - 1/R)) / R or of its integral.
+
+    The modes that have died out are split off first: their huge rates would spoil the exponential.
+    """
+
+    def alive(value: complex) -> bool:
+        return abs(value) > _INSTANT and abs((1 - 1 / value).real) * steps[0] < 60
+
+    triangle, rotation, count = linalg.schur(projected, output="complex", sort=alive)
+    slow, fast, start = triangle[:count, :count], triangle[count:, count:], rotation[0].conj()
+    coupling = np.zeros((count, len(fast)))
+    if coupling.size:
+        coupling = linalg.solve_sylvester(slow, -fast, -triangle[:count, count:])
+    inverse = np.linalg.inv(slow)
+    # With one more row and column, the exponential holds the integral too.
+    generator = np.zeros((count + 1, count + 1), complex)
+    generator[:count, :count] = np.eye(count) - inverse
+    generator[:count, count] = initial = inverse @ (start[:count] - coupling @ start[count:])
+    with np.errstate(all="ignore"):
+        flows = linalg.expm(np.multiply.outer(steps, generator))[:, :count]
+        if not accumulated:
+            return (flows[:, :, :count] @ initial @ rotation[:, :count].T).real
+        spent = np.linalg.solve(np.eye(len(fast)) - fast, start[count:])
+        return (
+            flows[:, :, count] @ rotation[:, :count].T + rotation @ np.append(coupling @ spent, spent)
+        ).real
