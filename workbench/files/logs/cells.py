@@ -15,7 +15,7 @@ _TIME_LIKE = re.compile(
     r"[-+]?[.,]?\d[\d\s.,:/'+-]*+(?:[^\W\d]{1,9}[\d\s.,:/+-]*+){0,4}|.{0,24}\d:\d\d.{0,24}"
 )
 _NAMED_DATE = re.compile(r"[^\W\d]{3,9}\.? \d\d?,? \d{4}|PT?\d[\d.DTHMS]+")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f"))
 
 
 def cell_of(value: object) -> str | float:

@@ -80,13 +80,15 @@ class Columns:
         found = []
         for name in self._free():
             texts = {text_of(cell) for cell in self._samples[name]}
-            if texts and 2 * sum(bool(SYMBOL.fullmatch(text)) for text in texts) > len(texts):
+            symbols = sum(bool(SYMBOL.fullmatch(text)) for text in texts)
+            if 2 * symbols > len(texts) or (len(texts) <= 20 and self._has_both_events(name)):
                 found.append(name)
-            elif len(texts) <= 20 and len(texts := set(distinct(self.cells[name])[1])) <= _MOST_EVENT_WORDS:
-                if set(kinds_of(list(texts), self._reading.options)) >= {"failure", "repair"}:
-                    found.append(name)
         firmness = {name: (header_role(name)[0] == "event") * header_role(name)[1] for name in found}
         return self._single("event", [name for name in found if firmness[name] == max(firmness.values())])
+
+    def _has_both_events(self, name: str) -> bool:
+        texts = distinct(self.cells[name])[1][:_MOST_EVENT_WORDS]
+        return set(kinds_of(texts, self._reading.options)) >= {"failure", "repair"}
 
     def _check_states(self) -> None:
         """Rows with a start and an end may be periods of running as well as stops."""

@@ -16,7 +16,7 @@ from .reading import Options, Reading, listed, option, quoted
 from .sequence import Events, events_of_stops, in_sequence, units_of
 from .sources import read_file
 from .table import Table, table_of_frame
-from .times import read_times
+from .times import end_of_observation, read_times
 
 Source = str | os.PathLike[str] | pd.DataFrame
 _ONLY_STATION = "system"
@@ -27,6 +27,9 @@ class Log:
     events: pd.DataFrame
     unit: str | None
     origin: pd.Timestamp | None
+    until: float
+    failures: int
+    """Before overlapping stops were joined."""
     warnings: list[str]
     remarks: list[str]
 
@@ -121,16 +124,16 @@ def _log_of(table: Table, reading: Reading) -> Log:
             reading.remarks.append(f"By column {quoted(event)}, {reading.places(running)} are not stops.")
         reading.skipped |= running
         events = events_of_stops(times.start, times.end, units, reading)
-    if not events.fails.any():
+    if not (failures := int(events.fails.sum())):
         raise WorkbenchError(f"the log holds no failure; name your words for one with {option('failure')}.")
     events = in_sequence(events, single | are_machines, reading)
     frame = {"time": events.time + 0.0, "station": stations.texts(events.row)}
     if machines.names or "machine" in columns.given or columns["machine"] and columns["station"]:
         frame["machine"] = machines.texts(events.row)
     frame["event"] = np.array(["repair", "failure"], object)[events.fails.astype(int)]
-    return Log(
-        pd.DataFrame(frame), times.unit, times.origin, reading.warnings, [columns.summary(), *reading.remarks]
-    )
+    until = end_of_observation(times, float(events.time[-1]), reading)
+    remarks = [columns.summary(), *reading.remarks]
+    return Log(pd.DataFrame(frame), times.unit, times.origin, until, failures, reading.warnings, remarks)
 
 
 def _names(columns: Columns, reading: Reading) -> tuple[Names, Names, bool]:

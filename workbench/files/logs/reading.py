@@ -37,6 +37,10 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     skip_invalid: bool = False
+    until: object = None
+    """The end of the observation, spelled like the log's times. `read_log` has neither this nor the next."""
+    merge_stations: bool = False
+    """Join overlapping stops where a station's machines are not named, but refuse those of one machine."""
 
 
 @dataclass

@@ -49,14 +49,14 @@ def in_sequence(events: Events, single: Array, reading: Reading) -> Events:
     events = _without_lone_repairs(events, reading)
     depth = _running_sum(np.where(events.fails, 1, -1), _firsts(events.unit))
     nested = np.where(events.fails, depth > 1, depth > 0)
-    if reading.options.merge_overlaps:
-        events = _merged(events, depth, nested, reading)
-    elif (clashes := np.flatnonzero(nested & single[events.row])).size:
+    if not reading.options.merge_overlaps and (clashes := np.flatnonzero(nested & single[events.row])).size:
         raise WorkbenchError(
             f"{reading.place(events.row[clashes[0]])}: the machine fails while it is still down from "
             f"{reading.place(events.row[clashes[0] - 1])}. Correct the overlap, or join overlapping stops with "
             f"{option('merge_overlaps', True)}."
         )
+    if reading.options.merge_overlaps or reading.options.merge_stations:
+        events = _merged(events, depth, nested, reading)
     # At one instant: the repairs of earlier stops, then the failures, then what follows from those.
     instants = _firsts(events.unit) | _firsts(events.time)
     turn = (

@@ -33,8 +33,9 @@ def read_file(path: Path, reading: Reading) -> Table:
         raise WorkbenchError(f"this is an old (.xls) or a password-protected workbook; {_SAVE_AS}.")
     text = _decoded(data, reading).lstrip("\ufeff").rstrip("\x1a\0")
     del data
-    if "\0" in text:
+    if _is_binary(text):
         raise WorkbenchError("this is not a text file; give a log as CSV, TSV, Excel (.xlsx) or JSON.")
+    text = text.replace("\0", "")  # fixed-width exports pad with it
     if re.match(r"\s*<[?!a-zA-Z][^>]*>\s*<", text):
         raise WorkbenchError(f"this is XML or HTML, not a log; if it holds a table, {_SAVE_AS}.")
     if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
@@ -58,6 +59,10 @@ def _bytes_of(path: Path) -> bytes:
     return b"".join(pieces)
 
 
+def _is_binary(text: str) -> bool:
+    return bool(re.search(r"[\0-\x08]", text[:8])) or len(re.findall(r"[\x01-\x08]", text[:2000])) > 10
+
+
 def _decoded(data: bytes, reading: Reading) -> str:
     remedy = f"give the right one with {option('encoding')}"
     encoding = reading.options.encoding or marked_encoding(data)
@@ -65,11 +70,12 @@ def _decoded(data: bytes, reading: Reading) -> str:
         return data.decode(encoding or "utf-8")
     except LookupError:
         raise WorkbenchError(f"the encoding {encoding!r} is unknown; {remedy}, such as cp1252.") from None
-    except UnicodeError:
+    except ValueError as error:
         if encoding:
             raise WorkbenchError(f"the file is cut short, or is not in {encoding}; {remedy}.") from None
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
+    if _is_binary(text):
         return text
     # Western text has few accents in a row, and no signs inside words. Other code pages show as both.
     if odd := re.search(
@@ -80,8 +86,8 @@ def _decoded(data: bytes, reading: Reading) -> str:
         likely = from_bytes(data[max(0, odd.start() - 20_000) : odd.end() + 20_000]).best()
         hint = f", perhaps {likely.encoding}" if likely else ""
         raise WorkbenchError(
-            f"the file is not in UTF-8, and as Windows-1252 its line {text.count(chr(10), 0, odd.start()) + 1} "
-            f"reads {quoted(odd[0])}. Name its code page with {option('encoding')}{hint}."
+            f"line {line} is not in UTF-8, and Windows-1252 gives text such as {quoted(odd[0])}. Correct that "
+            f"line, or name the file's code page with {option('encoding')}{hint}."
         )
     reading.remarks.append(
         f"The file was read as Windows-1252; if names look wrong, give {option('encoding')}."

@@ -1,5 +1,6 @@
 """Rows of cells to named columns: finding the header, and setting aside what is not data."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
@@ -20,6 +21,7 @@ MAX_CELLS = 200_000_000
 HEAD_ROWS = 100
 """The header stands within so many rows."""
 _CHUNK = 2000
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt(summe|ergebnis)?):?", re.IGNORECASE)
 
 
 @dataclass
@@ -80,6 +82,10 @@ def table_of_columns(names: list[Any], columns: Sequence[Any], reading: Reading,
                 reading.remarks.append(
                     f"{len(rows)} row(s), the first being row {rows[0] + first}, hold {what}."
                 )
+        last = np.flatnonzero(kept)[-1:]
+        if any(_TOTAL.fullmatch(str(cell)) for cells in arrays[:2] for cell in cells[last]):
+            kept[last] = False
+            reading.warnings.append(f"Left out row {last[0] + first}: it holds totals.")
     if not kept.any():
         raise WorkbenchError("the log has no rows of data.")
     reading.number_rows(np.flatnonzero(kept) + first)

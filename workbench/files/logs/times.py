@@ -11,7 +11,7 @@ from .cells import cell_of, is_missing, sample
 from .columns import Columns
 from .numbers import decimal_mark, numbers, spelled_seconds
 from .reading import Array, Reading, option, quoted
-from .timestamps import CLOCK, NO_TIME, in_utc, is_timestamp, timestamps, zone_of
+from .timestamps import CLOCK, NO_TIME, in_utc, is_timestamp, timestamps
 from .vocabulary import DATES, SECONDS, header_role, header_unit, unit_named, words
 
 DEFAULT_UNIT = "minutes"
@@ -64,7 +64,7 @@ def read_times(columns: Columns, separator: str, reading: Reading) -> Times:
         values = (instants - origin.to_datetime64()) / np.timedelta64(int(SECONDS[unit] * 1000), "ms")
     else:
         _check_cells(~(abs(values) < _LARGEST), cells, names, "a number or a date", reading)
-        values = values - _numeric_origin(reading)
+        values = values - _number("origin", reading)
     times = Times(values[:, 0], values[:, 1] if len(names) == 2 else None, unit, origin)
     if duration:
         _add_lengths(times, duration, lengths[0], decimal, reading)
@@ -219,25 +219,43 @@ def _check_column(
 
 
 def _origin(instants: Array, reading: Reading) -> pd.Timestamp:
-    if (given := reading.options.origin) is None:
-        starts = instants[~reading.skipped, 0]
-        return pd.Timestamp(starts.min() if len(starts) else 0)
-    # The origin is in the log's spelling, but is none of its rows.
-    aside = Reading(reading.options, row_word="origin")
-    aside.number_rows(np.array([""]))
+    if reading.options.origin is not None:
+        return _moment("origin", reading)
+    starts = instants[~reading.skipped, 0]
+    return pd.Timestamp(starts.min() if len(starts) else 0)
+
+
+def _moment(name: str, reading: Reading) -> pd.Timestamp:
+    """An option that is a date."""
+    given, aside = getattr(reading.options, name), Reading(reading.options, row_word="the option")
+    aside.number_rows(np.array([name]))
     cell = np.array([[cell_of(given)]], object)
     stamp = timestamps(cell, aside)
-    if np.isnat(stamp.times).any():
-        raise WorkbenchError(f"origin must be a date such as '2024-03-01 06:00', not {quoted(given)}.")
-    return pd.Timestamp((in_utc(stamp, cell, aside) if zone_of(reading) else stamp.times)[0, 0])
+    moment = in_utc(stamp, cell, aside)[0, 0]
+    if np.isnat(moment):
+        raise WorkbenchError(f"{name} must be a date such as '2024-03-01 06:00', not {quoted(given)}.")
+    return pd.Timestamp(moment)
 
 
-def _numeric_origin(reading: Reading) -> float:
-    given = reading.options.origin
-    origin = 0.0 if given is None else numbers(np.array([cell_of(given)], object), ".")[0]
-    if np.isnan(origin):
-        raise WorkbenchError(f"the log's times are numbers, so origin must be one too, not {quoted(given)}.")
-    return origin
+def _number(name: str, reading: Reading) -> float:
+    """An option that is a time in a log of numbers."""
+    given = getattr(reading.options, name)
+    number = 0.0 if given is None else numbers(np.array([cell_of(given)], object), ".")[0]
+    if not abs(number) < _LARGEST:
+        raise WorkbenchError(f"the log's times are numbers, so {name} must be one too, not {quoted(given)}.")
+    return number
+
+
+def end_of_observation(times: Times, last: float, reading: Reading) -> float:
+    if reading.options.until is None:
+        return last
+    if times.origin is None:
+        until = _number("until", reading) - _number("origin", reading)
+    else:
+        until = (_moment("until", reading) - times.origin).total_seconds() / SECONDS[str(times.unit)]
+    if until < last:
+        raise WorkbenchError(f"until, {quoted(reading.options.until)}, lies before the log's last event.")
+    return until
 
 
 def _add_lengths(times: Times, name: str, cells: Array, decimal: str, reading: Reading) -> None:

@@ -1,0 +1,93 @@
+"""Figures of a failure log: Weibull plots and the downtime ranking."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from .._jit import Array
+from . import figures
+
+_PERCENTS = (0.01, 0.1, 1, 10, 50, 90, 99.9)
+_LONGEST_LABEL = 44
+
+
+class WeibullPlot(NamedTuple):
+    """Cumulative hazards. On logarithmic axes, a Weibull's is a line whose slope is its shape."""
+
+    title: str
+    ages: Array
+    observed: Array
+    curve_ages: Array
+    curve: Array
+    band: tuple[Array, Array]
+
+
+def weibull_plots(plots: Sequence[WeibullPlot], unit: str) -> go.Figure:
+    """Two panels in a row."""
+    rows = math.ceil(len(plots) / 2)
+    height = 60 + 290 * rows
+    titles = [_label(plot.title) for plot in plots]
+    chart = make_subplots(
+        rows, 2, subplot_titles=titles, vertical_spacing=100 / height, horizontal_spacing=0.1
+    )
+    for index, plot in enumerate(plots):
+        cell = {"row": index // 2 + 1, "col": index % 2 + 1}
+        figures.add_curve(chart, plot.curve_ages, plot.curve, "fitted", figures.BLUE, band=plot.band, **cell)
+        chart.add_scatter(
+            x=plot.ages,
+            y=plot.observed,
+            customdata=-np.expm1(-plot.observed),
+            name="observed (Kaplan-Meier)",
+            legendgroup="observed",
+            showlegend=index == 0,
+            mode="markers",
+            marker={"color": figures.BLACK, "size": 4},
+            hovertemplate="%{customdata:.1%} by %{x:.4g}<extra></extra>",
+            **cell,
+        )
+        decades = math.log10(plot.ages[-1] / plot.ages[0])
+        step = None if decades < 1 else "D2" if decades < 2.5 else math.ceil(decades / 6)
+        chart.update_xaxes(
+            type="log",
+            dtick=step,
+            minorloglabels="complete",
+            title_text=figures.plain(f"duration ({unit})"),
+            **cell,
+        )
+        chart.update_yaxes(
+            type="log",
+            title_text="share ended",
+            range=[math.log10(plot.observed[0] / 2), math.log10(plot.observed[-1] * 2)],
+            tickvals=[-math.log1p(-percent / 100) for percent in _PERCENTS],
+            ticktext=[f"{percent:g}%" for percent in _PERCENTS],
+            **cell,
+        )
+    chart = figures.styled(chart, height).update_annotations(font_size=14)
+    return chart.update_layout(margin_t=70, legend_y=1 + 30 / (height - 120), hovermode="closest")
+
+
+def downtime_bars(ranking: pd.DataFrame, unit: str) -> go.Figure:
+    """A bar for each row of a table with the columns name, downtime and share."""
+    chart = figures.figure(f"downtime ({unit})", "", height=110 + 26 * len(ranking))
+    positions = list(range(len(ranking)))
+    shares = [f"{share:.1%}" for share in ranking["share"].fillna(0)]
+    chart.add_bar(
+        x=ranking["downtime"],
+        y=positions,
+        orientation="h",
+        text=shares,
+        marker_color=figures.BLUE,
+        hoverinfo="x",
+    )
+    labels = [_label(name) + " " for name in ranking["name"]]
+    return chart.update_yaxes(tickvals=positions, ticktext=labels, autorange="reversed", showgrid=False)
+
+
+def _label(text: str) -> str:
+    half = _LONGEST_LABEL // 2
+    return figures.plain(text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}")
