@@ -27,7 +27,6 @@ def open_report(browser, path, width=1200):
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
     page.goto(path.as_uri(), timeout=120_000)
-    page.wait_for_function(
-        "[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('.main-svg .trace, .hm'))"
-    )
+    drawn = "chart => chart.querySelector('.main-svg :is(.trace, .hm, .contour)')"
+    page.wait_for_function(f"[...document.querySelectorAll('.chart')].every({drawn})")
     return page, faults

@@ -96,7 +96,7 @@ def test_nets_of_any_size_have_a_display():
 
 
 def test_no_label_is_hidden_or_tiny_in_a_browser():
-    measure = """() => [...document.querySelectorAll("svg > g > text, g[transform] > :is(rect, circle[stroke])")]
+    measure = """[...document.querySelectorAll("svg > g > text, g[transform] > [stroke]")]
         .filter(shape => !shape.matches(".place text"))
         .map(shape => [shape.textContent, shape.getBoundingClientRect().toJSON()])"""
     with chromium() as browser:

@@ -106,14 +106,14 @@ def test_a_file_that_is_no_report_is_not_replaced(workspace):
 @pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 @pytest.mark.parametrize("stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_stopping_the_command_ends_its_kernel(workspace, stop):
-    waits = "import os, time\nopen('draft', 'w').write(str(os.getpid()))\nos.rename('draft', 'pid')\ntime.sleep(600)"
+    waits = "import os, time; os.symlink(str(os.getpid()), 'pid'); time.sleep(600)"
     write_notebook(workspace / "waits.ipynb", "# Waits", waits)
     # A shell's background job would hand down an ignored SIGINT.
     code = "import signal; signal.signal(2, signal.default_int_handler); import workbench.cli as c; c.main()"
     with subprocess.Popen([sys.executable, "-c", code, "reports", "waits"]) as command:
-        while not (workspace / "pid").exists() and command.poll() is None:
+        while not (workspace / "pid").is_symlink() and command.poll() is None:
             time.sleep(0.1)
-        kernel = psutil.Process(int((workspace / "pid").read_text()))
+        kernel = psutil.Process(int(os.readlink(workspace / "pid")))
         command.send_signal(stop)
         assert command.wait(60) != 0
     assert not kernel.is_running()

@@ -26,7 +26,7 @@ _INK, _MUTED, _WEIGHT, _ENABLED = "#222", "#555", "#00619a", "#009E73"
 _RADIUS = 16
 _LONGEST_NAME, _LONGEST_NOTE, _LONGEST_WEIGHT = 32, 20, 28
 _LONGEST_AVOIDED_ARC = 2000
-_PIPS = (
+_PIPS: Sequence[list[tuple[int, int]]] = (
     [],
     [(0, 0)],
     [(-5, 0), (5, 0)],
@@ -93,7 +93,8 @@ class Drawing:
         sheet = Sheet()
         for route in routes:
             sheet.add_line(_along(route, np.arange(0, min(_length(route), _LONGEST_AVOIDED_ARC), 2)))
-            sheet.add_box(*_along(route[::-1], 5), 10, 10)  # the arrowhead
+            x, y = _along(route[::-1], 5)
+            sheet.add_box(x, y, 10, 10)  # the arrowhead
         for x, y in self._centres:
             sheet.add_box(x, y, 2 * _RADIUS, 2 * _RADIUS)
         choices = [

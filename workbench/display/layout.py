@@ -151,7 +151,7 @@ def _with_direct_routes(centres: Array, arcs: Sequence[tuple[int, int]]) -> Layo
         across = np.array([-y, x]) / max(np.hypot(x, y), 1)
         for rank, index in enumerate(members):
             if bow := 24 * (rank - (len(members) - 1) / 2):
-                controls = np.linspace(*routes[index], 4)
+                controls = np.linspace(routes[index][0], routes[index][1], 4)
                 controls[1:3] += bow * across
                 routes[index] = _sampled(controls)
     return Layout(centres, routes)

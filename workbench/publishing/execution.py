@@ -71,7 +71,7 @@ class Execution:
         environment |= {"PLOTLY_RENDERER": "plotly_mimetype", "WORKBENCH_QUIET": "1", REPORT_VARIABLE: "1"}
 
         class OwnKernel(AsyncKernelManager):
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 # With no folders to search, "python3" is ipykernel under sys.executable.
                 self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
                 options |= {"cwd": str(execution._folder), "env": environment}
