@@ -7,7 +7,17 @@ from hypothesis import strategies as st
 
 import workbench as wb
 from workbench.net.bytecode import Assembler, evaluate
-from workbench.net.expressions import MAX_NESTING, Tokens, parse, quoted, resolve
+from workbench.net.expressions import (
+    MAX_NESTING,
+    Apply,
+    Number,
+    Parameter,
+    Tokens,
+    parse,
+    quoted,
+    resolve,
+    spelled,
+)
 from workbench.net.rules import token_range
 
 
@@ -103,3 +113,42 @@ def test_long_sums_are_flat_and_deep_nesting_is_refused():
 def test_anything_else_is_refused(text):
     with pytest.raises(wb.WorkbenchError):
         parse(text)
+
+
+def test_shared_operands_count_towards_the_size_limit():
+    with pytest.raises(wb.WorkbenchError, match="terms"):
+        parse("(0 < " * 45 + "#A" + " < 2)" * 45)
+
+
+def trees(inner):
+    def node(operators, least, most):
+        operands = st.lists(inner, min_size=least, max_size=most)
+        return st.builds(Apply, st.sampled_from(operators), operands.map(tuple))
+
+    return st.one_of(
+        node(["neg", "not", "abs", "floor"], 1, 1),
+        node(["/", "**", "<", "==", ">="], 2, 2),
+        node(["+", "*", "and", "or", "min"], 2, 3),
+        node(["if"], 3, 3),
+    )
+
+
+LEAVES = st.sampled_from([Tokens("A"), Tokens("B"), Parameter("if"), Number(-2.0), Number(0.5), Number(1e-7)])
+
+
+@settings(derandomize=True, max_examples=500, deadline=None)
+@given(st.recursive(LEAVES, trees, max_leaves=10))
+def test_a_spelled_tree_keeps_its_value(tree):
+    def parenthesised(node):
+        if not isinstance(node, Apply):
+            return f"({spelled(node)})"
+        parts = [parenthesised(operand) for operand in node.operands]
+        if node.operator == "if":
+            return "({1} if {0} else {2})".format(*parts)
+        if node.operator in ("abs", "floor", "min"):
+            return f"{node.operator}({', '.join(parts)})"
+        prefix = {"neg": "-", "not": "not "}.get(node.operator, "")
+        return f"({prefix}{f' {node.operator} '.join(parts)})"
+
+    expected = value(parenthesised(tree), 3, 0, **{"if": 2})
+    assert value(spelled(tree), 3, 0, **{"if": 2}) == pytest.approx(expected, nan_ok=True)

@@ -96,8 +96,8 @@ def delay_from_table(table: object) -> Distribution:
 def delay_table(delay: Distribution) -> dict[str, Any]:
     if not isinstance(delay, Frozen):
         return {"family": type(delay).__name__, **delay.parameters}
-    law = delay.frozen.dist
-    standard = _scipy_laws().get(law.name)
+    law: Any = delay.frozen.dist
+    standard: Any = _scipy_laws().get(law.name)
     if type(standard) is not type(law) or (standard.a, standard.b) != (law.a, law.b):
         raise WorkbenchError(f"a file can name the distributions of scipy.stats, but not your own {delay!r}.")
     positional = dict(zip([*_shapes(law), "loc", "scale"], delay.frozen.args, strict=False))
@@ -138,7 +138,9 @@ def inline(value: object) -> str:
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(inline, value)) + "]"
     if isinstance(value, numbers.Real):
-        value = int(value) if isinstance(value, numbers.Integral) and abs(value) < 2**63 else float(value)
+        value = (
+            int(value) if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63 else float(value)
+        )
     elif not isinstance(value, str):
         raise WorkbenchError(f"TOML cannot hold {value!r:.80}; give a number or text.")
     return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")

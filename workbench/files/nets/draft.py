@@ -115,7 +115,7 @@ class Draft:
         return self._net
 
     def _defined(self, definitions: list[Definition], request: Request) -> dict[str, float]:
-        """Plain numbers become parameters. The rest is written out wherever it is used, and so follows them."""
+        """Plain numbers become parameters. The rest is written out where it is used, and so follows them."""
         _refuse_repeats("definition", [definition.name for definition in definitions])
         request.applied_to({definition.name: None for definition in definitions})
         parameters, formulas = {}, {}

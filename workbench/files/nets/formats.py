@@ -1,6 +1,8 @@
 """Which format a file is in, by its content, and which to write, by its name."""
 
+import functools
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from ..._errors import WorkbenchError, located, unknown
@@ -10,7 +12,13 @@ from . import greatspn, native, pnml_export, timenet
 from .source import Request, text_of
 from .xml_tree import xml_root
 
-FORMATS = {".toml": "toml", ".xml": "timenet", ".pnml": "pnml"}
+WRITERS: dict[str, Callable[[Net], str]] = {
+    "toml": native.write,
+    "timenet": timenet.write,
+    "pnml": pnml_export.write,
+    **{dialect: functools.partial(pnml_export.write, dialect=dialect) for dialect in pnml_export.TOOLS},
+}
+_ENDINGS = {".toml": "toml", ".xml": "timenet", ".pnml": "pnml"}
 _XML_READERS = {"net": timenet.read, "pnml": pnml_export.read, "project": greatspn.read}
 _READABLE = "TOML, TimeNET XML, PNML and GreatSPN projects (PNPRO) can be read"
 
@@ -49,33 +57,28 @@ def load(
     return net
 
 
-def write_net(
-    net: Net, path: str | os.PathLike[str], *, format: str | None = None, dialect: str | None = None
-) -> None:
+def write_net(net: Net, path: str | os.PathLike[str], *, format: str | None = None) -> None:
     """Write a net as TOML (.toml), TimeNET XML (.xml) or PNML (.pnml).
 
-    `format` is "toml", "timenet" or "pnml", for a path with another ending. PNML's `dialect` is "pipe",
-    "storm" or "prom"; by default the first for exponential nets and the last for others.
+    `format` overrides the path's ending: "toml", "timenet", "pnml", or the PNML of one tool, "pipe",
+    "storm" or "prom". Plain "pnml" is PIPE's for an exponential net and ProM's for any other.
     What the format cannot express is refused by name, and an earlier file then stays as it was.
     """
     if not isinstance(net, Net):
         raise WorkbenchError(f"write_net takes the net first and then the path, not {net!r:.80}.")
     file = _checked_path(path)
     with located(os.fspath(path)):
-        format = format or ("pnml" if dialect else FORMATS.get(file.suffix.lower()))
+        format = format or _ENDINGS.get(file.suffix.lower())
         if format is None:
             raise WorkbenchError(
                 "end the name in .toml, .xml (TimeNET) or .pnml, or give format= (--format on the command "
                 "line). GreatSPN projects can be read but not written."
             )
-        if format not in FORMATS.values():
-            raise unknown("format", format, FORMATS.values())
-        if dialect and (format != "pnml" or file.suffix.lower() == ".toml"):
-            raise WorkbenchError("only PNML has dialects; leave the dialect out, or write a .pnml file.")
+        if format not in WRITERS:
+            raise unknown("format", format, WRITERS)
         if not net.places:
             raise WorkbenchError("the net has no places, so there is nothing to write.")
-        writers = {"toml": native.write, "timenet": timenet.write}
-        text = writers[format](net) if format in writers else pnml_export.write(net, dialect)
+        text = WRITERS[format](net)
         try:
             write_atomically(file, text)
         except UnicodeEncodeError as error:

@@ -4,7 +4,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from ..._errors import WorkbenchError, located, warn
-from ...net.distributions import Deterministic, Distribution, Exponential, Uniform
+from ...net.distributions import Deterministic, Distribution, Erlang, Exponential, Uniform
 from ...net.expressions import COMPARISONS, Apply, Node, Number, applied, parse, places_in
 from ...net.model import Net
 from .draft import Definition, Draft, refuse_nondeterminism
@@ -105,9 +105,10 @@ def _add_transition(node: Element, draft: Draft) -> None:
         unlimited = servers.lower() == "infinite"
         options["servers"] = "infinite" if unlimited else draft.expression(_tree(servers, integer=True))
         if places_in(parse(rate)) and options["servers"] != 1:
-            raise WorkbenchError(
-                f"its rate depends on the marking and nservers is {servers}, so it is unclear whether the "
-                'rate is that of one server or of all. Set nservers="1" and give the total rate.'
+            options["servers"] = 1
+            warn(
+                f"the rate of transition {attribute(node, 'name')!r} depends on the marking, so it is "
+                f'the total rate, as in GreatSPN, and nservers="{servers}" is not used. Set nservers="1".'
             )
     draft.transition(attribute(node, "name"), delay, **options)
 
@@ -118,9 +119,13 @@ def _general_delay(text: str, draft: Draft) -> Distribution:
             return Deterministic(value=draft.expression(_tree(value)))
         case "Uniform", [low, high]:
             return Uniform(low=draft.expression(_tree(low)), high=draft.expression(_tree(high)))
+        case "Erlang", [rate, phases]:
+            count = _tree(phases)
+            mean = applied("/", count, _tree(rate))
+            return Erlang(phases=draft.expression(count), mean=draft.expression(mean))
     raise WorkbenchError(
-        f"the general delay {text!r:.200} is not understood; I[t] and Uniform[a,b] are. Put one of those "
-        "in its place, convert the net to TOML, and give the delay there."
+        f"the general delay {text!r:.200} is not understood; I[t], Uniform[a,b] and Erlang[rate,k] are. "
+        "Put one of those in its place, convert the net to TOML, and give the delay there."
     )
 
 
@@ -137,7 +142,7 @@ def _add_arc(arc: Element, draft: Draft) -> None:
 
 
 def _add_measures(solutions: list[Element], draft: Draft) -> None:
-    """Formulas lie on pages of their own and are no part of the net, so one that is not understood only warns."""
+    """Formulas are on pages of their own, apart from the net, so one that is not understood only warns."""
     formulas = (node for page in solutions for node in page.iter("formula") if node.get("language") == "PERF")
     for text in filter(None, dict.fromkeys(attribute(node, "expr", "") for node in formulas)):
         try:

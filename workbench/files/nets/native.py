@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._errors import WorkbenchError, located
 from ...net.elements import Measure, Place, Transition
+from ...net.expressions import Parameter, constant, parse, walk
 from ...net.model import Net
 from ..toml_tables import (
     assignment,
@@ -34,7 +35,7 @@ def read(text: str, request: Request) -> Net:
     if not isinstance(name, str):
         raise WorkbenchError(f"name must be text in quotes, not {name!r:.80}.")
     request.chosen([(name, None)])
-    net = Net(name, request.applied_to(parameters))
+    net = Net(name, {key: _number(key, value) for key, value in request.applied_to(parameters).items()})
     for name, entry in places.items():
         with located(f"place {name!r}"):
             options = _options(entry, "tokens", "position")
@@ -51,6 +52,16 @@ def read(text: str, request: Request) -> Net:
 def _section(document: dict[str, Any], key: str) -> dict[str, Any]:
     with located(f"[{key}]"):
         return check_keys(document.get(key, {}))
+
+
+def _number(name: str, value: Any) -> Any:
+    """A parameter may be arithmetic, such as "1 / 8760"."""
+    if not isinstance(value, str):
+        return value
+    with located(f"parameter {name!r}"):
+        if any(isinstance(part, Parameter) for part in walk(parse(value))):
+            raise WorkbenchError(f"it cannot use other parameters; write {value!r:.80} where it is needed.")
+        return constant(value, {})
 
 
 def _options(entry: object, main: str, other: str) -> dict[str, Any]:

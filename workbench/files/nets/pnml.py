@@ -157,7 +157,7 @@ class _Reader:
             delay = Exponential(rate=self._rate(node, draft, None))
             draft.transition(key, delay, servers="infinite" if unlimited else 1, position=position)
         else:
-            priority = draft.count("priority", _label(node, "priority") or "1")
+            priority = draft.count("priority", _label(node, "priority").removeprefix("Default,") or "1")
             weight = self._rate(node, draft, "1")
             if node.find("name") is None:  # as Storm writes
                 refuse_nondeterminism(weight)

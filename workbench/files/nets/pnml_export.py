@@ -23,11 +23,11 @@ from .syntax import decimal, foreign_text
 from .xml_tree import xml_root, xml_text
 
 _OWN = "PetriWorkbench"
-_TOOLS = {"pipe": "PNML for PIPE", "storm": "PNML for Storm", "prom": "PNML for ProM"}
+TOOLS = {"pipe": "PNML for PIPE", "storm": "PNML for Storm", "prom": "PNML for ProM"}
 _PIPE_OPERATORS = ("+", "*", "/", "neg", "floor", "ceil")
 
 
-def write(net: Net, dialect: str | None) -> str:
+def write(net: Net, dialect: str | None = None) -> str:
     if dialect is None:
         exponential = all(isinstance(item.delay, Exponential | None) for item in net.transitions.values())
         dialect = "pipe" if exponential else "prom"
@@ -38,7 +38,7 @@ def write(net: Net, dialect: str | None) -> str:
 
 
 def read(root: Element, request: Request) -> Net:
-    """Any PNML file. One that we wrote gives the original net, as long as its labels still agree with that."""
+    """Any PNML file. One that we wrote gives the original net, if its labels still agree with that."""
     original = root.find(f"net/toolspecific[@tool='{_OWN}']")
     if original is None or len(root.findall("net")) > 1:
         return pnml.read(root, request)
@@ -58,9 +58,9 @@ def read(root: Element, request: Request) -> Net:
 
 class _Writer:
     def __init__(self, net: Net, dialect: str) -> None:
-        if dialect not in _TOOLS:
-            raise unknown("dialect for writing", dialect, _TOOLS)
-        self._net, self._dialect, self._tool = net, dialect, _TOOLS[dialect]
+        if dialect not in TOOLS:
+            raise unknown("dialect for writing", dialect, TOOLS)
+        self._net, self._dialect, self._tool = net, dialect, TOOLS[dialect]
         self._prom = dialect == "prom"
         # The other tools start the priorities of immediates at 1.
         self._lift = any(item.delay is None and not item.priority for item in net.transitions.values())
@@ -164,7 +164,8 @@ class _Writer:
             refuse(self._tool, f"the delay {delay!r}")
         self._label(node, "rate", number)
         self._label(node, "timed", str(delay is not None).lower())
-        self._label(node, "priority", str(transition.priority + self._lift if delay is None else 1))
+        priority = transition.priority + self._lift if delay is None else 1
+        self._label(node, "priority", f"Default,{priority}" if self._dialect == "storm" else str(priority))
         if self._dialect == "pipe":
             self._label(node, "infiniteServer", str(unlimited).lower())
 

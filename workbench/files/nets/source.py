@@ -1,6 +1,5 @@
 """A model file's text, within limits, and what the user asked of it."""
 
-import codecs
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -8,17 +7,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..._errors import WorkbenchError, unknown, warn
+from ..byte_order import marked_encoding
 
 MAX_BYTES = 32 * 2**20
 _T = TypeVar("_T")
-# The longer marks first: that of UTF-32 begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CODE_PAGE = re.compile(
     rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?:iso|windows|cp|latin|mac|koi|shift|euc|gb|big)[\w-]*)""", re.I
 )
@@ -76,11 +68,8 @@ def text_of(path: Path) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if data[:2].count(0) == 1:
-        return "utf-16-le" if data[0] else "utf-16-be"
+    if marked := marked_encoding(data):
+        return marked
     # Editors leave the declaration alone when they save as UTF-8, and other text is hardly ever valid UTF-8.
     declared = _CODE_PAGE.match(data[:400])
     if declared and data.decode(errors="replace").encode() != data:

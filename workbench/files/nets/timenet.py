@@ -202,7 +202,7 @@ def _spots(net: Net) -> Iterator[tuple[int, int]]:
 
     What has no position goes on a grid below the rest. GreatSPN's fractional grid units are enlarged.
     """
-    saved = [node.position for node in (*net.places.values(), *net.transitions.values())]
+    saved = [node.position for nodes in (net.places, net.transitions) for node in nodes.values()]
     numbers = [number for position in saved for number in position or ()]
     scale = 20 if any(number % 1 for number in numbers) and max(map(abs, numbers)) < _SPACING else 1
     top = round(scale * max((position[1] for position in saved if position), default=0)) + _SPACING

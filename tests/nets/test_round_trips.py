@@ -1,0 +1,178 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from net_files import BOTH_DOWN, FAIL, TOML_PUMP, both_down
+
+import workbench as wb
+from workbench._bundled_files import DATA
+from workbench.net.expressions import quoted
+
+seeded = settings(
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+NUMBERS = st.floats(0.01, 100)
+GENERAL_DELAYS = st.one_of(
+    st.builds(wb.Deterministic, value=NUMBERS | st.just("2 * k")),
+    st.builds(wb.Uniform, low=st.floats(0, 0.5), high=st.sampled_from([1, "k"])),
+    st.builds(wb.Gamma, shape=NUMBERS, scale=NUMBERS),
+    st.builds(wb.Erlang, phases=st.sampled_from([3, "k"]), mean=NUMBERS),
+    st.builds(wb.LogNormal, mu=st.floats(-2, 2), sigma=st.floats(0.1, 2)),
+    st.builds(wb.Normal, mean=NUMBERS, sd=NUMBERS),
+)
+FORMULAS = [
+    "{a} - {b} / 3 - k",
+    "-{a} * (1 - {b})",
+    "0 < {a} <= {b}",
+    "{a} and not {b} or {a} == k",
+    "min({a}, {b}, 1) + max({a}, 0.5) * abs({b} - k)",
+    "1e-7 if {a} else k - {b}",
+]
+
+
+@st.composite
+def nets(draw, names=None, features=()):
+    """Tokens go round a ring of places, so the net is bounded, and its one immediate cannot loop."""
+    names = st.from_regex(r"[A-Z][a-z_0-9]{0,3}", fullmatch=True) if names is None else names
+    net = wb.Net(draw(names), {"k": 2, "r": draw(NUMBERS)})
+    places = draw(st.lists(names, min_size=2, max_size=3, unique=True))
+    spots = st.none() | st.tuples(st.integers(-50, 900), st.integers(0, 900))
+    for index, name in enumerate(places):
+        net.place(name, draw(st.sampled_from([0, 1] if index else [3, "k + 1"])), position=draw(spots))
+    for index, name in enumerate(draw(st.lists(names, min_size=4, max_size=5, unique=True))):
+        source, target = places[index % len(places)], places[(index + 1) % len(places)]
+        tokens, marking = "#" + quoted(source), "marking" in features
+        weight = draw(st.sampled_from([1, 1, 2, "k - 1", *[tokens] * (marking and index > 0)]))
+        options = {"inputs": {source: weight}, "outputs": {target: weight}, "position": draw(spots)}
+        options["inhibitors"] = draw(st.sampled_from([{}, {}, {target: "k"}, {target: 3}, {target: 0}]))
+        value = draw(NUMBERS | st.sampled_from(["r", "1 / r", *[f"r * (1 + {tokens})"] * marking]))
+        if index == 0:
+            guard = draw(st.sampled_from([None, f"{tokens} - 1"])) if "guards" in features else None
+            net.immediate(name, weight=value, priority=draw(st.integers(0, 3)), guard=guard, **options)
+        else:
+            unlimited = "servers" in features and weight != tokens and draw(st.booleans())
+            delay = wb.Exponential(**{draw(st.sampled_from(["mean", "rate"])): value})
+            net.transition(name, delay, servers="infinite" if unlimited else 1, **options)
+    for index, formula in enumerate(draw(st.lists(st.sampled_from(FORMULAS), min_size=1, max_size=2))):
+        net.measure(f"m {index}", formula.format(a="#" + quoted(places[1]), b="#" + quoted(places[0])))
+    return net
+
+
+def values(net):
+    return wb.markov(net, times=[0.05]).table["value"].to_numpy()
+
+
+def labels_only(path):
+    """Remove the annotation that holds the original, as saving in another tool does."""
+    tree = ElementTree.parse(path)
+    net = tree.find("net")
+    net.remove(net.find("toolspecific[@tool='PetriWorkbench']"))
+    tree.write(path)
+    return path
+
+
+@seeded
+@given(nets(st.text(min_size=1).filter(str.strip), ("marking", "guards", "servers")), GENERAL_DELAYS)
+def test_toml_gives_back_the_very_same_net(tmp_path, net, delay):
+    net.transition("a general one", delay, memory="age", emits={"a": 0.25, "b c": 0.75})
+    net.measure("with impulses", impulses={"a general one": "k"})
+    net = net.stopped_at("m 0")
+    wb.write_net(net, tmp_path / "net.toml")
+    assert vars(wb.read_net(tmp_path / "net.toml")) == vars(net)
+
+
+@seeded
+@given(nets(features=("marking", "guards", "servers")))
+def test_timenet_keeps_answers_parameters_and_positions(tmp_path, net):
+    wb.write_net(net, tmp_path / "net.xml")
+    back = wb.read_net(tmp_path / "net.xml")
+    assert back.parameters == net.parameters
+    assert all(place.position in (None, back.places[name].position) for name, place in net.places.items())
+    for changes in ({}, {"k": 3, "r": 0.7}):
+        np.testing.assert_allclose(
+            values(back.with_parameters(**changes)), values(net.with_parameters(**changes)), atol=1e-7
+        )
+
+
+@pytest.mark.parametrize(
+    ("format", "features"), [("pipe", ("marking", "servers")), ("storm", ()), ("prom", ())]
+)
+@settings(seeded, max_examples=30)
+@given(data=st.data())
+def test_pnml_keeps_the_answers_in_its_labels_too(tmp_path, format, features, data):
+    names = st.text("Ab 1<&\"'ü#(", min_size=1, max_size=4).filter(lambda name: name == name.strip())
+    net, path = data.draw(nets(names, features)), tmp_path / "net.pnml"
+    wb.write_net(net, path, format=format)
+    assert vars(wb.read_net(path)) == vars(net)
+    tokens = {name: "#" + quoted(name) for name in net.places}
+    labelled = wb.read_net(labels_only(path)).with_measures(**tokens)
+    np.testing.assert_allclose(values(labelled), values(net.with_measures(**tokens)), atol=1e-7)
+
+
+@seeded
+@given(GENERAL_DELAYS, st.sampled_from(["enable", "age"]))
+def test_general_delays_keep_their_law(tmp_path, delay, memory):
+    net = wb.Net("net", {"k": 2})
+    net.place("P")
+    net.transition("t", delay, memory=memory)
+    wb.write_net(net, tmp_path / "net.pnml")
+    paths = [labels_only(tmp_path / "net.pnml")]
+    if isinstance(delay, wb.Deterministic | wb.Uniform):
+        wb.write_net(net, tmp_path / "net.xml")
+        paths.append(tmp_path / "net.xml")
+    for back in map(wb.read_net, paths):
+        assert back.transitions["t"].memory == memory
+        law, original = back.transitions["t"].delay.resolved(back.parameters), delay.resolved(net.parameters)
+        assert law.quantile([0.2, 0.9]) == pytest.approx(original.quantile([0.2, 0.9]))
+
+
+def test_an_edit_to_written_pnml_counts(read, tmp_path):
+    path = tmp_path / "net.pnml"
+    wb.write_net(read(TOML_PUMP.replace(str(FAIL), "0.125")), path)
+    with pytest.warns(wb.WorkbenchWarning, match="edited after"):
+        net = read(path.read_text().replace("<value>0.125<", f"<value>{FAIL}<"))
+    assert both_down(net) == pytest.approx(BOTH_DOWN)
+
+
+@pytest.mark.parametrize(
+    ("format", "old", "new", "cause"),
+    [
+        ("timenet", 'inputs = ["Up"]', 'guard = "#Up"\ninputs = ["Up"]', "'fail': .*guard on a timed"),
+        ("timenet", '"infinite"', "2", "'fail': .*servers=2"),
+        ("timenet", 'inputs = ["Up"]', 'emits = "x"\ninputs = ["Up"]', "'fail': .*symbols"),
+        ("timenet", '"Exponential", mean', '"Weibull", shape = 2, scale', "'repair': .*Weibull"),
+        ("timenet", "[places]", "[measures.m]\nimpulses = { fail = 1 }\n[places]", "'m': .*impulses"),
+        ("timenet", "[places]", '[measures]\nm = "floor(#Up / 2)"\n[places]', "'m': .*floor"),
+        ("timenet", "[places]", '[measures]\nm = "1 / #Up if #Up else 0"\n[places]', "'m': .*`if`"),
+        ("timenet", "[places]", '[measures]\nm = \'#"a b"\'\n[places]\n"a b" = 0', "'m': .*name 'a b'"),
+        ("timenet", "[places]", '[places]\n"a\\u0001" = 0', "XML cannot hold"),
+        ("pnml", "[parameters]", 'stop = "#Down"\n[parameters]', "stop condition"),
+        ("pnml", 'inputs = ["Up"]', 'guard = "#Up"\ninputs = ["Up"]', "'fail': .*guard"),
+        ("pnml", '"infinite"', '"N"', "'fail': .*servers=2"),
+        ("pipe", '"Exponential", mean', '"Deterministic", value', "'repair': .*Deterministic"),
+        ("storm", "", "", "'fail': .*infinitely many servers"),
+        ("prom", str(FAIL) + ' }\nservers = "infinite"', '"#Up" }', "'fail': .*depends on the marking"),
+        ("pnpro", "", "", "unknown format"),
+    ],
+)
+def test_what_a_format_cannot_express_is_refused_by_name(read, tmp_path, format, old, new, cause):
+    net = read(TOML_PUMP.replace(old, new, 1))
+    with pytest.raises(wb.WorkbenchError, match=cause):
+        wb.write_net(net, tmp_path / "out", format=format)
+    assert not (tmp_path / "out").exists()
+
+
+def test_storm_reads_our_pnml(tmp_path):
+    gspn = pytest.importorskip("stormpy.gspn")
+    wb.write_net(wb.read_net(DATA / "kanban.toml", N=2), tmp_path / "net.pnml", format="storm")
+    theirs = gspn.load_gspn_file(str(tmp_path / "net.pnml"))
+    assert (theirs.get_number_of_places(), theirs.get_number_of_timed_transitions()) == (16, 16)
+    assert theirs.get_timed_transition("fork").get_rate() == 0.4
+    gspn.export_gspn_pnml_file(theirs, str(tmp_path / "storm.pnml"))
+    net = wb.read_net(tmp_path / "storm.pnml").with_measures(accepting="#Free1 > 0")
+    assert wb.markov(net).value("accepting") == pytest.approx(0.1738717062)

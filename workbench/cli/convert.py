@@ -1,0 +1,23 @@
+"""`workbench convert`."""
+
+import click
+
+from ..files.nets.formats import WRITERS, write_net
+from ..net.model import Net
+from ._model import model_options
+from ._output import note, plain_warnings
+
+
+@click.command()
+@plain_warnings
+@model_options
+@click.argument("out")
+@click.option("--format", type=click.Choice(list(WRITERS)), help="What to write, whatever the ending of OUT.")
+def convert(net: Net, out: str, format: str | None) -> None:
+    """Write a net in another format.
+
+    MODEL is TOML, TimeNET XML, PNML or a GreatSPN project. OUT ends in .toml, .xml (TimeNET) or .pnml.
+    What OUT's format cannot express is refused by name, and nothing is written.
+    """
+    write_net(net, out, format=format)
+    note(f"Wrote {out}: {len(net.places)} places, {len(net.transitions)} transitions.")

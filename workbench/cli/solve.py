@@ -1,0 +1,165 @@
+"""`workbench solve`."""
+
+import inspect
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import click
+import numpy as np
+
+from .._errors import WorkbenchError, unknown
+from ..net.expressions import quoted
+from ..net.model import Net
+from ..solvers import choice
+from ..solvers.passage import mean_time_to
+from ..solvers.result import Result
+from ._model import model_options
+from ._output import Style, output_options, show
+
+_MOST_TIMES = 100_000
+_FACTS = ("method", "converged", "confidence", "accumulated", "seconds", "work")
+
+
+class _Command(click.Command):
+    """Lets --times take several words, which click's options cannot."""
+
+    def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
+        spread: list[str] = []
+        for word in words:
+            if spread[-2:-1] == ["--times"] and re.fullmatch(r"-?[\d.,][\d.,:eE+-]*", word):
+                spread.append("--times")
+            spread.append(word)
+        return super().parse_args(context, spread)
+
+
+@click.command(cls=_Command)
+@output_options
+@model_options
+@click.option(
+    "--method",
+    type=click.Choice(["auto", *choice.SOLVERS]),
+    default="auto",
+    help="The solver. By default a suitable one is chosen and named.",
+)
+@click.option(
+    "--times",
+    multiple=True,
+    metavar="T...",
+    help="Such as 10 50, or 10,50, or FIRST:LAST:STEP. Without times the question is the long run.",
+)
+@click.option("--accumulated", is_flag=True, help="Integrate the measures from 0 to each time.")
+@click.option(
+    "--measure",
+    "measures",
+    multiple=True,
+    metavar="NAME[=EXPR]",
+    help="Solve only these: one of the file's measures, or a new one such as 'down=#Up < 2'.",
+)
+@click.option("--stop-at", metavar="EXPR", help="Halt the net once this holds, which gives reliability.")
+@click.option("--mean-time-to", "goal", metavar="EXPR", help="Give the mean time until this first holds.")
+@click.option("--tolerance", type=float, help="Of markov (relative) or proxel (absolute).")
+@click.option("--relative-error", type=float, help="Of simulate or restart.")
+@click.option("--confidence", type=float, help="The level of a simulation's intervals.")
+@click.option("--runs", type=int, help="A fixed number of runs for a simulation over time.")
+@click.option("--max-states", type=int, help="The most markings that markov explores.")
+@click.option("--max-seconds", type=float, help="Stop after this time with what is known.")
+@click.option("--seed", type=click.IntRange(min=0), help="Makes a simulation repeatable.")
+def solve(
+    net: Net,
+    style: Style,
+    method: str,
+    times: Sequence[str],
+    accumulated: bool,
+    measures: Sequence[str],
+    stop_at: str | None,
+    goal: str | None,
+    **options: Any,
+) -> None:
+    """Compute a net's measures, in the long run or over time.
+
+    MODEL is TOML, TimeNET XML, PNML or a GreatSPN project. A net without measures gives the mean
+    tokens in each place.
+    """
+    given = {key: value for key, value in options.items() if value is not None}
+    notes = []
+    if stop_at is not None:
+        net = net.stopped_at(stop_at)
+    try:
+        if goal is not None:
+            asked = {
+                "method": method != "auto",
+                "times": times,
+                "accumulated": accumulated,
+                "measure": measures,
+            }
+            result = _mean_time(net, goal, given, [key for key, value in asked.items() if value])
+        else:
+            if not (measures or net.measures):
+                measures = [f"#{quoted(place)}" for place in net.places]
+                notes.append("The net has no measures, so these are mean tokens; --measure asks for others.")
+            points = [time for text in times for time in _times(text)] if times else None
+            result = choice.solve(_measuring(net, measures), method, points, accumulated, **given)
+    except WorkbenchError as error:
+        raise WorkbenchError(_with_flags(str(error))) from None
+    reason = result.details.get("reason", "")
+    notes += [f"Method: {result._summary()}", *([reason] if reason else [])]
+    facts = {key: getattr(result, key) for key in _FACTS}
+    facts = {"net": net.name, "parameters": net.parameters, **facts, "reason": reason}
+    show(result.table, style, readable=result._readable(), notes=notes, facts=facts)
+
+
+def _mean_time(net: Net, goal: str, options: dict[str, Any], others: list[str]) -> Result:
+    if unused := [
+        *others,
+        *(key for key in options if key not in inspect.signature(mean_time_to).parameters),
+    ]:
+        raise click.UsageError(f"--mean-time-to does not go with --{unused[0].replace('_', '-')}.")
+    return mean_time_to(net, goal, **options)
+
+
+def _times(text: str) -> list[float]:
+    times: list[float] = []
+    for part in text.replace(",", " ").split():
+        try:
+            numbers = [float(number) for number in part.split(":")]
+        except ValueError:
+            numbers = []
+        match numbers:
+            case [time]:
+                times.append(time)
+            case [first, last, step] if step > 0 and 0 <= (last - first) / step <= _MOST_TIMES:
+                grid = first + step * np.arange(int((last - first) / step + 1e-9) + 1)
+                times += [float(f"{time:.15g}") for time in grid]
+            case _:
+                raise WorkbenchError(
+                    f"--times takes numbers, or FIRST:LAST:STEP ({_MOST_TIMES:,} at most), not {part!r}."
+                )
+    return times
+
+
+def _measuring(net: Net, requests: Sequence[str]) -> Net:
+    """The net with the measures asked for: by name, as NAME=EXPR, or as a bare expression."""
+    kept, added = [], {}
+    for text in dict.fromkeys(requests):
+        named = re.fullmatch(r"([^=<>!#]+)=(?!=)(.*)", text, re.S)
+        name, expression = (named[1].strip(), named[2]) if named else (text, text)
+        if text in net.measures:
+            kept.append(text)
+        elif text.isidentifier() and text not in net.parameters:
+            error = unknown("measure", text, net.measures)
+            raise WorkbenchError(f"{error} A new one is written as in --measure 'up=#Up > 0'.")
+        elif name in added:
+            raise WorkbenchError(f"two measures are named {name!r}; rename one.")
+        else:
+            added[name] = expression
+    return net.with_measures(*kept, **added) if requests else net
+
+
+def _with_flags(message: str) -> str:
+    """The library's remedies name its functions and keywords."""
+    message = re.sub(rf"\bwb\.({'|'.join(choice.SOLVERS)})\b", r"--method \1", message)
+    message = re.sub(r"\b(max|relative)_(states|seconds|error)\b", r"--\1-\2", message)
+    if re.search(r"measure .* divides by zero", message):
+        message += " Or choose the other measures with --measure NAME."
+    return message.replace("accumulated=True", "--accumulated").replace("times=[...]", "--times")
