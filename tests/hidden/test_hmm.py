@@ -9,7 +9,6 @@ from hmmlearn.hmm import CategoricalHMM
 import workbench as wb
 from workbench import _progress
 from workbench.hidden.hmm import passes
-from workbench.hidden.hmm.runs import Runs
 
 WEATHER = wb.HMM([0.6, 0.4], [[0.7, 0.3], [0.4, 0.6]], [[0.1, 0.4, 0.5], [0.6, 0.3, 0.1]])
 ONE_WAY = wb.HMM([1, 0], [[0.9, 0.1], [0, 1]], np.eye(2))
@@ -72,9 +71,13 @@ def test_training_steps_agree_with_hmmlearn(runs):
 
 def test_long_runs_take_few_steps_and_change_nothing():
     model, symbols = random_model(4, 3, 5), long_runs(6)
-    chain = model._read(symbols).chain(model._tables)
-    assert len(Runs(chain)._shortened(chain).symbol_at) < len(symbols) / 100
+    assert len(model._read(symbols).shortest_chain(model._tables).symbol_at) < len(symbols) / 100
     assert model.score(symbols) == pytest.approx(peer(model).score(symbols[:, None]), rel=1e-11)
+
+
+def test_a_run_does_not_reach_into_the_next_sequence():
+    parts = [[0] * 50_000, [0], [0] * 70_001, [0]]
+    assert WEATHER.score(parts) == pytest.approx(sum(peer(WEATHER).score(np.c_[part]) for part in parts))
 
 
 @pytest.mark.parametrize("stride", [1, 7, 100, 10**6])
@@ -138,8 +141,11 @@ def test_every_form_of_a_sequence():
         ([], "empty"),
         ([0, 3], "position 1 holds 3"),
         ([-1], "position 0 holds -1"),
+        ([0] * 500 + [-2] + [0] * 500, "position 500 holds -2"),
+        ([[0] * 500, [0] * 500 + [3]], "sequence 1: position 500 holds 3"),
         ([0, 0.5], "position 1 holds 0.5"),
         ([0, None], "position 1 holds nan"),
+        (np.ma.array([0, 1], mask=[False, True]), "position 1 holds nan"),
         (["a"], "whole numbers from 0 to 2"),
         ("012", "whole numbers"),
         (1, "whole numbers"),
@@ -184,3 +190,17 @@ def test_work_can_be_cancelled(question):
 
     with _progress.listening(cancel), pytest.raises(KeyboardInterrupt):
         getattr(WEATHER, question)(np.arange(200_000) % 3)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sparse_models_on_runs_agree_with_hmmlearn(seed):
+    rng = np.random.default_rng(seed)
+    transitions = (rng.random((5, 5)) ** 8 * (rng.random((5, 5)) < 0.5)) + 50 * np.eye(5)
+    emissions = rng.dirichlet(np.full(3, 0.5), 5)
+    model = wb.HMM(np.eye(5)[0], transitions / transitions.sum(axis=1, keepdims=True), emissions)
+    symbols = long_runs(seed)
+    likelihood, posterior = peer(model).score_samples(symbols[:, None])
+    counts = model._read(symbols).expected_counts(model._tables, passes.unreported)[1]
+    assert model.score(symbols) == pytest.approx(likelihood, rel=1e-10)
+    np.testing.assert_allclose(model.posterior(symbols), posterior, atol=1e-6)
+    np.testing.assert_allclose(counts.emissions, posterior.T @ np.eye(3)[symbols], rtol=1e-6, atol=1e-6)

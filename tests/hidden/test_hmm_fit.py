@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import workbench as wb
 
@@ -45,6 +45,22 @@ def test_maximum_and_intervals_agree_with_direct_optimisation():
     assert list(table["value"]) == pytest.approx(best.x, abs=2e-4)
     widths = 2 * 1.96 * np.sqrt(np.diag(np.linalg.inv(hessian)))
     assert list(table["high"] - table["low"]) == pytest.approx(widths, rel=0.01)
+
+
+def test_a_flat_likelihood_is_climbed_to_its_top():
+    truth = wb.HMM([0.5, 0.5], [[0.7, 0.3], [0.35, 0.65]], [[0.6, 0.3, 0.1], [0.3, 0.3, 0.4]])
+    symbols = sample(truth, 5000, 7)
+
+    def loss(logits):
+        rows = [special.softmax([0, *part]) for part in np.split(logits, [1, 2, 4])]
+        return -wb.HMM([0.5, 0.5], rows[:2], rows[2:]).score(symbols)
+
+    best = optimize.minimize(
+        loss, np.log([3 / 7, 13 / 7, 1 / 2, 1 / 6, 1, 4 / 3]), method="BFGS", jac="3-point"
+    )
+    fit = truth.fit(symbols, fixed="start")
+    assert fit.converged and 50 < len(fit.log_likelihoods) < 500 and min(np.diff(fit.log_likelihoods)) > -1e-9
+    assert fit.log_likelihoods[-1] == pytest.approx(-best.fun, abs=1e-3)
 
 
 def test_visible_states_give_wilson_intervals_and_the_rule_of_three():
@@ -109,6 +125,14 @@ def test_a_symmetric_start_is_not_called_converged():
     assert not fit.converged and fit.table["low"].isna().all()
 
 
+def test_a_large_model_is_fitted_without_intervals():
+    symbols = np.arange(40_000) % 20_000
+    with pytest.warns(wb.WorkbenchWarning, match="no intervals for more than"):
+        fit = wb.HMM([1], [[1]], np.random.default_rng(1).dirichlet(np.ones(20_000), 1)).fit(symbols)
+    assert fit.converged and fit.table["low"].isna().all()
+    assert fit.model.emissions == pytest.approx(1 / 20_000)
+
+
 def test_a_tiny_probability_is_given_time_to_grow():
     guess = wb.HMM([0.5, 0.5], TRUTH.transitions, [[1, 1e-40], [0.25, 0.75]])
     assert guess.fit(sample(TRUTH, 5000, 6)).model.emissions[0, 1] == pytest.approx(0.15, abs=0.04)
@@ -135,6 +159,7 @@ def test_viterbi_training_ends_on_the_counts_of_its_own_path():
         ({"fixed": "emission"}, "Did you mean 'emissions'"),
         ({"fixed": "transitions[2]"}, "outside transitions"),
         ({"fixed": "start[0, 1]"}, "outside start"),
+        ({"fixed": 3}, "unknown table"),
         ({"confidence": 95}, "between 0 and 1"),
         ({"tolerance": math.nan}, "tolerance"),
         ({"max_iterations": 0}, "max_iterations"),

@@ -17,8 +17,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._jit import Array
-from .inputs import Tables
+from .tables import Tables
 from .training import Training
+
+MOST_PROBABILITIES = 2000
+"""Each costs a pass, and a row and column of several matrices."""
 
 _UNSEEN = 0.5
 """An expected count below this puts a probability on the boundary."""

@@ -74,7 +74,7 @@ def scaled_backward_step(chain: Chain, t: int, rows: Array, before: int, after: 
             arriving = 0.0
             for i in range(states):
                 arriving += rows[before, i] * chain.moves[move, i, j]
-            ratio /= arriving
+            ratio *= 1 / arriving  # this division need not wait for the step before
         rows[ratios, j] = ratio
     for i in range(states):
         forward = rows[before, i]
@@ -186,16 +186,3 @@ def trace_back(sources: Array, state: int, path: Array) -> None:
     for t in range(len(path) - 1, -1, -1):
         path[t] = state
         state = sources[t, state]
-
-
-@kernel
-def find_runs(chain: Chain, firsts: Array) -> int:
-    """Note where each run of equal steps begins, and give their number: 0 if `firsts` cannot hold them."""
-    firsts[0], runs = 0, 1
-    for t in range(1, len(chain.symbol_at)):
-        if chain.symbol_at[t] != chain.symbol_at[t - 1] or chain.move_at[t] != chain.move_at[t - 1]:
-            if runs == len(firsts):
-                return 0
-            firsts[runs] = t
-            runs += 1
-    return runs

@@ -12,9 +12,9 @@ from ..._jit import Array
 from ..._progress import progress
 from ..fit import COLUMNS, Fit
 from . import passes
-from .inputs import Sequences, Tables, checked_tables, free_entries
-from .intervals import Intervals, flat, intervals
-from .runs import Runs
+from .intervals import MOST_PROBABILITIES, Intervals, flat, intervals
+from .sequences import Sequences
+from .tables import Tables, checked_tables, free_entries
 from .training import Training
 
 _METHODS = ("baum-welch", "viterbi")
@@ -55,9 +55,9 @@ class HMM:
 
         An impossible record gives -inf. A long run of one symbol costs only the logarithm of its length.
         """
-        chain = self._read(symbols).chain(self._tables)
+        sequences = self._read(symbols)
         with progress("score") as report:
-            return Runs(chain).log_likelihood(chain, report)
+            return sequences.log_likelihood(self._tables, report)
 
     def decode(self, symbols: Any) -> Array:
         """The likeliest path (Viterbi): one state for each symbol of one sequence."""
@@ -84,8 +84,9 @@ class HMM:
         """Train from this model, on a sequence or a list of independent sequences, to a local optimum.
 
         `method="baum-welch"` maximises the likelihood, and stops when the projected further gain in
-        log-likelihood is below `tolerance`. `"viterbi"` counts along the best path until that changes
-        nothing; it is quicker, but biased, and so gives no intervals.
+        log-likelihood is below `tolerance`; after 50 plain iterations it extrapolates where that gains more.
+        `"viterbi"` counts along the best path until that changes nothing; it is quicker, but biased, and so
+        gives no intervals.
 
         `fixed` names what to keep: tables, rows or entries, as in `["start", "emissions[0]",
         "transitions[1, 2]"]`. Zeros always stay zero.
@@ -110,9 +111,13 @@ class HMM:
                 tables, history, converged = training.viterbi(max_iterations)
             else:
                 tables, history, converged = training.baum_welch(tolerance, max_iterations)
-            limits = intervals(training, tables, confidence) if converged and method != "viterbi" else None
+            obstacle = _why_no_intervals(method, converged, int(flat(free).sum()))
+            limits = None if obstacle else intervals(training, tables, confidence)
         table = _table(tables, limits)[flat(free)]
-        doubts, remarks = _notes(table, limits, converged)
+        if limits:
+            doubts, remarks = _notes(table, limits)
+        else:
+            doubts, remarks = ([], [obstacle]) if converged and method == "viterbi" else ([obstacle], [])
         for doubt in doubts:
             warn(doubt)
         return Fit(
@@ -125,7 +130,7 @@ class HMM:
         )
 
     def _read(self, symbols: Any) -> Sequences:
-        return Sequences(symbols, self._tables.emissions.shape[1])
+        return Sequences(symbols, self._tables)
 
     def _read_one(self, symbols: Any) -> Sequences:
         sequences = self._read(symbols)
@@ -141,12 +146,21 @@ def _table(tables: Tables, limits: Intervals | None) -> pd.DataFrame:
     return pd.DataFrame(labels, columns=COLUMNS[:2]).assign(value=flat(tables), low=low, high=high)
 
 
-def _notes(table: pd.DataFrame, limits: Intervals | None, converged: bool) -> tuple[list[str], list[str]]:
-    """What deserves a warning, and what only explains the table."""
+def _why_no_intervals(method: str, converged: bool, probabilities: int) -> str:
     if not converged:
-        return ["Training ran out of iterations, so there are no intervals; raise max_iterations."], []
-    if limits is None:
-        return [], ["Viterbi training is biased, so there are no intervals; fit its model by Baum-Welch."]
+        return "Training ran out of iterations, so there are no intervals; raise max_iterations."
+    if method == "viterbi":
+        return "Viterbi training is biased, so there are no intervals; fit its model by Baum-Welch."
+    if probabilities > MOST_PROBABILITIES:
+        return (
+            f"There are no intervals for more than {MOST_PROBABILITIES:,} fitted probabilities, and this "
+            f"model has {probabilities:,}; hold some with fixed=."
+        )
+    return ""
+
+
+def _notes(table: pd.DataFrame, limits: Intervals) -> tuple[list[str], list[str]]:
+    """What deserves a warning, and what only explains the table."""
     if not limits.at_maximum:
         return ["Training stopped on a saddle point, not a maximum; start from states that differ more."], []
     doubts, remarks = [], []
