@@ -204,8 +204,13 @@ def test_recursive_counts_equal_the_iterative_ones(steps):
 
 def test_checkpoints_save_memory_and_change_nothing(short_log):
     chains = ThesisHMM(pizza_line(), short_log, 100_000, every_minute=True).constant_chains()
-    table = thesis_checkpoints.compare(chains, [1000])
+    table = thesis_checkpoints.compare_hmm(chains, [1000])
     assert table["difference"].max() < 1e-8
     assert (
         table["bytes"].iloc[0] > 100_000 * 4 * 8 > 30 * table["bytes"].iloc[1] > 30 * table["bytes"].iloc[2]
     )
+
+
+def test_the_chnmm_trains_from_checkpoints_too(log):
+    table = thesis_checkpoints.compare_chnmm(pizza_line(), log[:1500], [40])
+    assert table["difference"].max() < 1e-8 and table["bytes"].iloc[1] < table["bytes"].iloc[0] / 2

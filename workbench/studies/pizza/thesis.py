@@ -31,12 +31,14 @@ def machine_net() -> Net:
     """The four markings of the conveyor, the one machine whose downstream half is a single machine."""
     conveyor, power = _machines(pizza_line())[-2:]
     net = Net("conveyor")
-    for part, machine, blockers in (("downstream", power, {}), ("own", conveyor, {"downstream_I": 1})):
+    for part, machine, blockers in (("power", power, {}), ("own", conveyor, {"power_I": 1})):
         up, down = f"{part}_A", f"{part}_I"
         net.place(up, tokens=1)
         net.place(down)
-        net.transition(f"{part}_life", machine.life, inputs={up: 1}, outputs={down: 1}, inhibitors=blockers)
-        net.transition(f"{part}_repair", machine.repair, inputs={down: 1}, outputs={up: 1})
+        net.transition(
+            f"{part}_life", machine.life, inputs={up: 1}, outputs={down: 1}, inhibitors=blockers, memory="age"
+        )
+        net.transition(f"{part}_fix", machine.repair, inputs={down: 1}, outputs={up: 1})
     return net
 
 

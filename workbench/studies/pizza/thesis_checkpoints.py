@@ -6,8 +6,9 @@ Recursive halves the record again and again: it keeps log2(n) rows and takes n l
 
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,28 +17,34 @@ from ..._errors import whole
 from ..._jit import Array, inlined, kernel
 from ...hidden.hmm import passes
 from ...hidden.hmm.kernels import Chain, Counts, scaled_backward_step, scaled_forward_step
+from ...hidden.line import Line
+from .thesis_chnmm import ThesisCHnMM
 
 
-def compare(chains: Iterable[Chain], strides: Iterable[int]) -> pd.DataFrame:
-    """For each variant, the processor time over all chains and the peak memory for the first.
-
-    `difference` is the largest relative distance of its expected transition counts from the iterative ones.
-    """
+def compare_hmm(chains: Iterable[Chain], strides: Iterable[int]) -> pd.DataFrame:
+    """Each variant's cost for all chains, and how far its expected transition counts are from the first's."""
     compact = [_with_distinct_emissions(chain) for chain in chains]
-    steps = len(compact[0].symbol_at)
-    variants: dict[str, Callable[[Chain], Counts]] = {"iterative": partial(_strided_counts, stride=steps)}
-    for stride in strides:
-        variants[f"mixed, k = {stride:,}"] = partial(_strided_counts, stride=whole("stride", stride, 1))
-    variants["recursive"] = recursive_counts
-    rows, counts = [], []
-    for name, variant in variants.items():
-        variant(compact[0]._replace(move_at=compact[0].move_at[:2], symbol_at=compact[0].symbol_at[:2]))
-        started = time.process_time()
-        counts.append(np.array([variant(chain).moves for chain in compact]))
-        seconds = time.process_time() - started
-        difference = (abs(counts[-1] - counts[0]) / np.where(counts[0] > 0, counts[0], 1)).max()
-        rows.append((name, seconds, _peak_bytes(variant, compact[0]), difference))
-    return pd.DataFrame(rows, columns=["variant", "seconds", "bytes", "difference"]).set_index("variant")
+
+    def strided(stride: int, chosen: list[Chain]) -> Array:
+        return np.array([passes.expected_counts(chain, stride=stride)[1].moves for chain in chosen])
+
+    def recursive(chosen: list[Chain]) -> Array:
+        return np.array([recursive_counts(chain).moves for chain in chosen])
+
+    variants = {name: partial(strided, k) for name, k in _named(len(compact[0].move_at), strides).items()}
+    # The chains take turns and are of one length, so one of them shows the peak.
+    return _measured(variants | {"recursive": recursive}, compact, for_memory=compact[:1])
+
+
+def compare_chnmm(line: Line, seen: pd.DataFrame, strides: Iterable[int]) -> pd.DataFrame:
+    """The same for the CHnMM's expected failures. The thesis did not train it recursively."""
+
+    def failures(stride: int, log: pd.DataFrame) -> Array:
+        return ThesisCHnMM(line, log, stride=stride).train(0).failures
+
+    return _measured(
+        {name: partial(failures, k) for name, k in _named(len(seen), strides).items()}, seen, seen
+    )
 
 
 def recursive_counts(chain: Chain) -> Counts:
@@ -48,23 +55,34 @@ def recursive_counts(chain: Chain) -> Counts:
     return counts
 
 
-def _strided_counts(chain: Chain, stride: int) -> Counts:
-    return passes.expected_counts(chain, stride=stride)[1]
+def _named(steps: int, strides: Iterable[int]) -> dict[str, int]:
+    return {"iterative": steps} | {f"mixed, k = {k:,}": whole("stride", k, 1) for k in strides}
+
+
+def _measured(variants: Mapping[str, Callable[[Any], Array]], work: Any, for_memory: Any) -> pd.DataFrame:
+    """Processor time and peak memory come from separate runs, since tracing memory takes time."""
+    rows, answers = [], []
+    for variant in variants.values():
+        variant(for_memory[:1])  # loads the compiled code
+        tracemalloc.start()
+        try:
+            variant(for_memory)
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+        started = time.process_time()
+        answers.append(variant(work))
+        seconds = time.process_time() - started
+        rows.append(
+            (seconds, peak, (abs(answers[-1] - answers[0]) / np.where(answers[0], answers[0], 1)).max())
+        )
+    return pd.DataFrame(rows, list(variants), ["seconds", "bytes", "difference"])
 
 
 def _with_distinct_emissions(chain: Chain) -> Chain:
     """A small table, so that the memory measured is that of the forward variables."""
     emissions, index = np.unique(chain.emissions, axis=0, return_inverse=True)
     return chain._replace(emissions=emissions, symbol_at=index.ravel()[chain.symbol_at])
-
-
-def _peak_bytes(variant: Callable[[Chain], Counts], chain: Chain) -> int:
-    tracemalloc.start()
-    try:
-        variant(chain)
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @inlined
