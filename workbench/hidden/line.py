@@ -1,16 +1,36 @@
 """Line: repairable machines in series, of which a log may name only the station."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from .._errors import WorkbenchError, located, positive
+from .._errors import WorkbenchError, located, positive, warn
+from .._progress import Report, progress
 from ..net.distributions import Distribution, as_distribution
+from .fit import COLUMNS, Fit
+from .lattice import DEFAULT_RESOLUTION, check_method, checked_resolution
+from .lifetimes import unfitted
+from .line_fit import Uncertainty, fit_station
+from .line_losses import loss_table, penalty
 from .line_simulation import simulate_events
+from .line_stations import (
+    EVENTS,
+    LOG_COLUMNS,
+    PARTS,
+    Station,
+    duration_table,
+    refuse_impossible,
+    station_automaton,
+    station_logs,
+)
+from .parameters import Fixed, held
+from .records import Record, Until, read_records
+from .training import Settings
 
 
 @dataclass(frozen=True)
@@ -21,34 +41,253 @@ class Machine:
     repair: Any
 
     def __post_init__(self) -> None:
-        for part in ("life", "repair"):
+        for part in PARTS:
             with located(part):
                 object.__setattr__(self, part, as_distribution(getattr(self, part)).resolved({}))
 
 
 class Line:
-    """Stations of machines, both in order, upstream first."""
+    """Stations of machines, both in order, upstream first. The line cannot be changed.
 
-    def __init__(self, stations: Mapping[str, Mapping[str, Machine]], stops_upstream: bool = True) -> None:
-        if not stations:
-            raise WorkbenchError("give stations as {station: {machine: wb.Machine(life=..., repair=...)}}.")
-        self._stations = {name: MappingProxyType(dict(machines)) for name, machines in stations.items()}
-        self.stops_upstream = stops_upstream
+    With `stops_upstream`, a machine neither fails nor ages while one downstream of it is down, in its own
+    station too; repairs go on. Without it, all machines are independent. All are new at time 0.
+
+    A log is a DataFrame with the columns time, station and event ("failure" or "repair"), in any order of rows.
+    If it has a column machine, filled cells are evidence and empty ones are inferred. It covers the time from 0
+    to `until`, by default its last event. A life or repair of length 0 counts as half the step to which the
+    times are rounded.
+
+    Hypotheses whose ages differ by less than about the factor `resolution` are merged. Closer to 1 is more
+    exact and slower; None merges only equal ones and is exact, for short or labelled logs.
+    """
+
+    def __init__(
+        self,
+        stations: Mapping[str, Mapping[str, Machine]],
+        stops_upstream: bool = True,
+        *,
+        resolution: float | None = DEFAULT_RESOLUTION,
+    ) -> None:
+        form = "{station: {machine: wb.Machine(life=..., repair=...)}}"
+        if not isinstance(stations, Mapping) or not stations:
+            raise WorkbenchError(f"give stations as {form}.")
+        for name, machines in stations.items():
+            if not isinstance(machines, Mapping) or {type(each) for each in machines.values()} != {Machine}:
+                raise WorkbenchError(f"station {name!r} needs at least one machine; give stations as {form}.")
+        self._stations = {name: dict(machines) for name, machines in stations.items()}
+        self._stops_upstream, self._resolution = bool(stops_upstream), checked_resolution(resolution)
+        self._uncertainties: list[Uncertainty] = []
 
     @property
     def stations(self) -> Mapping[str, Mapping[str, Machine]]:
-        return MappingProxyType(self._stations)
+        """The machines of each station, upstream first."""
+        return MappingProxyType({name: MappingProxyType(each) for name, each in self._stations.items()})
+
+    @property
+    def stops_upstream(self) -> bool:
+        """Whether a machine that is down stops those before it."""
+        return self._stops_upstream
+
+    @property
+    def resolution(self) -> float | None:
+        """The ratio of an age bucket's ends."""
+        return self._resolution
+
+    def __repr__(self) -> str:
+        return f"<Line: {len(self._stations)} stations, {len(self._names())} machines>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (s, m, repr(self._stations[s][m].life), repr(self._stations[s][m].repair))
+            for s, m in self._names()
+        ]
+        with pd.option_context("display.max_colwidth", None):
+            return pd.DataFrame(rows, columns=["station", "machine", *PARTS]).to_html(index=False, border=0)
 
     def simulate(self, until: float, seed: int | None = None) -> pd.DataFrame:
         """A log with columns time, station, machine and event ("failure" or "repair")."""
-        names = np.array([(s, m) for s, machines in self._stations.items() for m in machines], object)
         events = simulate_events(
-            self._delays(), self.stops_upstream, positive("until", until), np.random.default_rng(seed)
+            self._delays(), self._stops_upstream, positive("until", until), np.random.default_rng(seed)
         )
-        station, machine = names[events.law // 2].T
-        event = np.array(["failure", "repair"], object)[events.law % 2]
+        station, machine = np.array(self._names(), object)[events.law // 2].T
+        event = np.array(EVENTS, object)[events.law % 2]
         return pd.DataFrame({"time": events.time, "station": station, "machine": machine, "event": event})
 
-    def _delays(self) -> list[Distribution]:
-        machines = [machine for station in self._stations.values() for machine in station.values()]
+    def score(self, log: Any, until: Until = None) -> float:
+        """The natural log of the density of a log, or of a list of independent logs; -inf if impossible."""
+        with progress("score") as report:
+            stations = self._split(read_records(log, until, LOG_COLUMNS), report)
+            if any(each.objections for station in stations for each in station.logs):
+                return -math.inf
+            return sum(forward.log_likelihood for station in stations for forward in station.forward()[1])
+
+    def decode(
+        self,
+        log: pd.DataFrame,
+        until: float | None = None,
+        *,
+        method: Literal["posterior", "path"] = "posterior",
+    ) -> pd.DataFrame:
+        """The log's rows with the likeliest `machine` and its `probability`, given the whole log.
+
+        `method="posterior"` chooses row by row, which gets the most rows right. `"path"` gives the likeliest
+        whole history (Viterbi), whose rows are always consistent; `probability` is still each row's own.
+        """
+        check_method(method)
+        record = Record(log, until, LOG_COLUMNS)
+        machine, probability = np.empty(len(log), object), np.empty(len(log))
+        with progress("decode") as report:
+            stations = self._split([record], report)
+            for station in stations:
+                lattice, (forward,) = station.forward(keep=True)
+                if forward.impossible_row is not None or any(each.logs[0].objections for each in stations):
+                    refuse_impossible(stations, [record])
+                rows = station.logs[0].rows
+                transitions, probability[rows] = lattice.decode(forward, method)
+                machine[rows] = np.array(station.machines, object)[transitions // 2]
+        return log.assign(machine=machine, probability=probability)
+
+    def fit(
+        self,
+        log: Any,
+        until: Until = None,
+        *,
+        fixed: Fixed = (),
+        confidence: float = 0.95,
+        tolerance: float = 1e-3,
+        max_iterations: int = 200,
+    ) -> Fit:
+        """Fit every life and repair to a log or a list of logs, from this line to a local optimum.
+
+        Each delay keeps its family. Weibull, exponential, gamma, lognormal, Erlang and normal delays are fitted;
+        others stay as they are. `fixed` names what else to keep: "oven", "oven/belt", "repair", "life.shape",
+        or both joined, as in "oven/belt.life.shape". Training stops once less than `tolerance` in
+        log-likelihood is left to gain in each station.
+
+        The table's names are station/machine and its parameters life.scale, repair.shape and so on. Intervals
+        allow for the machines being hidden, and are the whole range where the log determines nothing. Warnings,
+        as when it cannot tell machines apart, are kept in the result's `notes`.
+        """
+        settings, records = (
+            Settings(confidence, tolerance, max_iterations),
+            read_records(log, until, LOG_COLUMNS),
+        )
+        kept = held(fixed, self._addresses())
+        with progress("fit") as report:
+            stations = self._split(records, report)
+            refuse_impossible(stations, records)
+            fits = [
+                fit_station(each, {key[1:] for key in kept if key[0] == each.name}, settings)
+                for each in stations
+            ]
+        notes = [text for each in fits for text in each.warnings]
+        for text in notes:
+            warn(text)
+        length = max(len(each.log_likelihoods) for each in fits)
+        history = sum(
+            np.pad(each.log_likelihoods, (0, length - len(each.log_likelihoods)), "edge") for each in fits
+        )
+        return Fit(
+            self._fitted([each.uncertainty for each in fits]),
+            pd.DataFrame([row for each in fits for row in each.rows], columns=COLUMNS),
+            tuple(np.asarray(history).tolist()),
+            all(each.converged for each in fits),
+            confidence,
+            (*notes, *unfitted(self._delays())),
+        )
+
+    def durations(self, log: pd.DataFrame, until: float | None = None) -> pd.DataFrame:
+        """Each life, in operating time, and each repair of a log that names its machines.
+
+        Columns station, machine, part ("life" or "repair"), duration and censored, as `wb.fit_lifetimes` takes them.
+        """
+        return duration_table(self._stations, self._stops_upstream, Record(log, until, LOG_COLUMNS))
+
+    def losses(
+        self,
+        *,
+        scrap_after: float = 0.0,
+        travel: Mapping[str, float] | None = None,
+        reheat_after: float = 0.0,
+        reheating: Mapping[str, float] | None = None,
+        confidence: float = 0.95,
+        seed: int | None = 0,
+    ) -> pd.DataFrame:
+        """Long-run shares of time, for the "line" and then for each machine, the most costly first.
+
+        Columns name, measure, value, low, high. The measures are `availability` (not under repair; for the line,
+        no machine is), `downtime` (the line stands) and `lost_production`, which adds two rules to downtime. A
+        stop longer than `scrap_after` scraps what is upstream and costs the machine's `travel` time; one longer
+        than `reheat_after` costs its `reheating` time. Both map a station or "station/machine" to a time.
+        Machines split the time that they lose together, so theirs add up to the line's.
+
+        The intervals hold the noise of a simulation of the overlaps and, for the model of a fit, the uncertainty
+        of its parameters.
+        """
+        names = np.array(
+            [(str(station), f"{station}/{machine}") for station, machine in self._names()], object
+        )
+        penalties = [
+            penalty(("scrap_after", scrap_after), ("travel", travel), names),
+            penalty(("reheat_after", reheat_after), ("reheating", reheating), names),
+        ]
+        random = np.random.default_rng(seed)
+        return loss_table(
+            list(names[:, 1]),
+            self._delays(),
+            self._stops_upstream,
+            penalties,
+            self._uncertainties,
+            confidence,
+            random,
+        )
+
+    def _names(self) -> list[tuple[str, str]]:
+        return [(station, machine) for station, machines in self._stations.items() for machine in machines]
+
+    def _delays(self, *stations: str) -> list[Distribution]:
+        machines = [
+            machine for name in stations or self._stations for machine in self._stations[name].values()
+        ]
         return [delay for machine in machines for delay in (machine.life, machine.repair)]
+
+    def _split(self, records: list[Record], report: Report) -> list[Station]:
+        by_log = [station_logs(self._stations, self._stops_upstream, record) for record in records]
+        stations = []
+        for index, (name, machines) in enumerate(self._stations.items()):
+            logs = [each[index] for each in by_log]
+            with located(f"station {name!r}"):
+                automaton = station_automaton(self._delays(name), self._stops_upstream, logs)
+            steps = [log.steps(record.instant) for log, record in zip(logs, records, strict=True)]
+
+            def own_report(share: float, status: str, index: int = index, name: str = name) -> None:
+                report((index + share) / len(self._stations), f"{name}: {status}")
+
+            stations.append(
+                Station(name, list(machines), automaton, logs, steps, self._resolution, own_report)
+            )
+        return stations
+
+    def _addresses(self) -> dict[tuple[str, int, str], tuple[list[str], list[str]]]:
+        addresses = {}
+        for station, machines in self._stations.items():
+            for transition, delay in enumerate(self._delays(station)):
+                owners, part = (
+                    [str(station), f"{station}/{list(machines)[transition // 2]}"],
+                    PARTS[transition % 2],
+                )
+                addresses[station, transition, ""] = owners, [part]
+                for name in delay.parameters:
+                    addresses[station, transition, name] = owners, [part, name, f"{part}.{name}"]
+        return addresses
+
+    def _fitted(self, uncertainties: list[Uncertainty]) -> "Line":
+        stations = {}
+        for (station, names), (delays, columns, point, _) in zip(
+            self._stations.items(), uncertainties, strict=True
+        ):
+            fitted = [delay.at(point[own]) for delay, own in zip(delays, columns, strict=True)]
+            stations[station] = dict(zip(names, map(Machine, fitted[::2], fitted[1::2]), strict=True))
+        line = Line(stations, self._stops_upstream, resolution=self._resolution)
+        line._uncertainties = uncertainties
+        return line

@@ -1,0 +1,137 @@
+"""What the lattice runs on: markings, the firings between them, and a record of what was seen.
+
+A net and a station of a line both become an Automaton. A trace or a log becomes Steps, which alternate
+between waiting and an event.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._jit import Array, kernel, records
+from ..net import laws
+from ..net.distributions import Distribution, Exponential, law_arrays
+from ..net.statespace import StateSpace
+
+NONE = -1
+CLOCK = records(slot=np.int64, operating=np.bool_, end=np.float64)
+"""A transition's place among a proxel's ages (NONE if it needs no age), and the end of its delay's range."""
+SLOT = records(resumes=np.bool_, sharpness=np.float64)
+STEP = records(elapsed=np.float64, operating=np.float64, symbol=np.int32, transition=np.int32, row=np.int64)
+"""A wait if `symbol` is NONE. Otherwise an event, whose `transition` is NONE unless the record names it."""
+
+_EXPONENTIAL_SPREAD = math.log(math.log(0.1) / math.log(0.9))
+_BOUNDED_SHARPNESS = 16
+
+
+class Steps(NamedTuple):
+    steps: Array
+    instant: float
+    """The age at which a delay counts as having ended if the record gives it no time at all."""
+    slack: float
+    """The rounding error of an age."""
+
+
+class FlatAutomaton(NamedTuple):
+    first_firing: Array
+    transition: Array
+    rate: Array
+    first_outcome: Array
+    target: Array
+    log_share: Array
+    clocks: Array
+    slots: Array
+    laws: Array
+    table: Array
+    log_emissions: Array
+    expanded: int
+
+
+@dataclass(frozen=True)
+class Automaton:
+    space: StateSpace
+    """Its `rate` multiplies the hazard of the transition's delay."""
+    delays: tuple[Distribution, ...]
+    emissions: Array
+    """Transitions by symbols."""
+    resumes: Array
+    """Whether a transition keeps its age while disabled."""
+    operating: Array
+    """Whether a transition ages by a step's operating time rather than by all that elapsed."""
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some delay cannot take every positive value, so that ages decide what is possible."""
+        return any(map(_bounded, self.delays))
+
+    def flat(self) -> FlatAutomaton:
+        aged = np.array([not isinstance(delay, Exponential) for delay in self.delays], bool)
+        clocks = np.zeros(len(aged), CLOCK)
+        clocks["slot"] = np.where(aged, np.cumsum(aged) - 1, NONE)
+        clocks["operating"] = self.operating
+        clocks["end"] = [delay.quantile(1.0) for delay in self.delays]
+        slots = np.array([(self.resumes[t], _sharpness(self.delays[t])) for t in np.flatnonzero(aged)], SLOT)
+        space, outcomes = self.space, self.space.outcomes
+        with np.errstate(divide="ignore"):
+            return FlatAutomaton(
+                np.asarray(space.first_firing, np.int64),
+                np.asarray(space.transition, np.int32),
+                space.rate,
+                np.asarray(outcomes.indptr, np.int64),
+                np.asarray(outcomes.indices, np.int32),
+                np.log(outcomes.data),
+                clocks,
+                slots,
+                *law_arrays(list(self.delays)),
+                np.log(self.emissions),
+                space.expanded,
+            )
+
+
+def make_steps(
+    times: Array, operating: Array, symbols: Array, transitions: Array, rows: Array, instant: float
+) -> Steps:
+    """`times` and `operating` are the two clocks' readings at each event and at the end of the record."""
+    steps = np.zeros(2 * len(symbols) + 1, STEP)
+    waits, events = steps[::2], steps[1::2]
+    waits["elapsed"], waits["operating"] = np.diff(times, prepend=0), np.diff(operating, prepend=0)
+    waits["symbol"], waits["row"] = NONE, np.append(rows, NONE)
+    events["symbol"], events["transition"], events["row"] = symbols, transitions, rows
+    return Steps(steps[(steps["symbol"] != NONE) | (steps["elapsed"] > 0)], instant, 1e-13 * float(times[-1]))
+
+
+def narrowness(delay: Distribution) -> float:
+    """How many times narrower than an exponential delay it is on a log scale; for a Weibull, its shape."""
+    low, high = delay.quantile([0.1, 0.9])
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(_EXPONENTIAL_SPREAD / np.log(high / low), posinf=math.inf))
+
+
+def _bounded(delay: Distribution) -> bool:
+    low, high = delay.quantile([0.0, 1.0])
+    return bool(low > 1e-9 * delay.quantile(0.5) or high < math.inf)
+
+
+def _sharpness(delay: Distribution) -> float:
+    """Into how many parts each age bucket is cut: a narrow delay tells ages apart that a wide one does not."""
+    return max(float(np.round(narrowness(delay))), _BOUNDED_SHARPNESS if _bounded(delay) else 1)
+
+
+@kernel
+def log_hazard(law: Any, table: Array, age: float) -> float:
+    """Finite also in the far left tail, where the hazard underflows and equals the density."""
+    hazard = laws.hazard(law, table, age)
+    if hazard > 1e-300:
+        return math.log(hazard)
+    family, a, b = law.family, law.a, law.b
+    if family == laws.WEIBULL:
+        return math.log(b / a) + (b - 1) * math.log(age / a)
+    if family == laws.GAMMA:
+        return (a - 1) * math.log(age / b) - age / b - math.lgamma(a) - math.log(b)
+    if family == laws.LOGNORMAL:
+        return -0.5 * ((math.log(age) - a) / b) ** 2 - math.log(math.sqrt(2 * math.pi) * b * age)
+    if family == laws.NORMAL:
+        return -0.5 * ((age - a) / b) ** 2 - math.log(math.sqrt(2 * math.pi) * b)
+    return math.log(hazard)

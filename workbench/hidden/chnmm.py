@@ -1,0 +1,206 @@
+"""CHnMM: a conversive hidden non-Markovian model, which is a net whose every timed firing emits a symbol."""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._errors import WorkbenchError, positive, warn
+from .._progress import Report, progress
+from ..net.model import Net
+from .automaton import NONE, Automaton, Steps, make_steps
+from .chnmm_net import HiddenNet
+from .chnmm_sampling import sample_firings
+from .fit import COLUMNS, Fit
+from .lattice import (
+    DEFAULT_RESOLUTION,
+    Forward,
+    Lattice,
+    Unexplored,
+    check_method,
+    checked_resolution,
+    coarsening,
+)
+from .lifetimes import normal_quantile, unfitted
+from .parameters import Fixed, Parameters
+from .records import Record, Until, position_of, read_records
+from .training import Settings, Training, doubts, settled
+
+_TRACE_COLUMNS = ("time", "symbol")
+_Answer = TypeVar("_Answer")
+
+
+class CHnMM:
+    """A net that is seen only through the symbols that its timed transitions emit. It cannot be changed.
+
+    Every timed transition needs `emits`; immediates fire unseen. A trace is a DataFrame with the columns time and
+    symbol, which covers the time from 0 to `until`, by default its last event. A column transition with some
+    cells empty is evidence for the filled ones. A complete one, as `sample` writes it, is the hidden truth and is
+    ignored. `labelled=True` or `False` overrides either.
+
+    Hypotheses whose ages differ by less than about the factor `resolution` are merged. Closer to 1 is more
+    exact and slower; None merges only equal ones and is exact.
+    """
+
+    def __init__(self, net: Net, *, resolution: float | None = DEFAULT_RESOLUTION) -> None:
+        self._resolution = checked_resolution(resolution)
+        self._hidden = HiddenNet(net)
+
+    @property
+    def net(self) -> Net:
+        """A copy of the net."""
+        return self._hidden.net.with_parameters()
+
+    @property
+    def resolution(self) -> float | None:
+        """The ratio of an age bucket's ends."""
+        return self._resolution
+
+    def __repr__(self) -> str:
+        return f"<CHnMM of {self._hidden.net.name!r}: symbols {self._hidden.symbols}>"
+
+    def sample(self, until: float, seed: int | None = None) -> pd.DataFrame:
+        """A trace with the columns time, symbol and transition."""
+        until, entropy = positive("until", until), np.random.default_rng(seed).integers(2**63)
+        times, transitions, symbols = self._exploring(
+            lambda automaton: sample_firings(automaton, until, np.random.default_rng(entropy))
+        )
+        names = np.array(self._hidden.names, object)[transitions]
+        return pd.DataFrame(
+            {"time": times, "symbol": np.array(self._hidden.symbols, object)[symbols], "transition": names}
+        )
+
+    def score(self, trace: Any, until: Until = None, *, labelled: bool | None = None) -> float:
+        """The natural log of the density of a trace, or of a list of independent traces; -inf if impossible.
+
+        A deterministic firing has no density; it counts with its probability.
+        """
+        records = read_records(trace, until, _TRACE_COLUMNS)
+        with progress("score") as report:
+            lattice, passes = self._forward(records, labelled, report, keep=False)
+        self._warn_if_coarser(lattice.resolution)
+        return sum(forward.log_likelihood for forward in passes)
+
+    def decode(
+        self,
+        trace: pd.DataFrame,
+        until: float | None = None,
+        *,
+        method: Literal["posterior", "path"] = "posterior",
+        labelled: bool | None = None,
+    ) -> pd.DataFrame:
+        """The trace's rows with the likeliest `transition` and its `probability`, given the whole trace.
+
+        `method="posterior"` chooses row by row, which gets the most rows right. `"path"` gives the likeliest
+        whole sequence of firings and markings (Viterbi); `probability` is still each row's own.
+        """
+        check_method(method)
+        record = Record(trace, until, _TRACE_COLUMNS)
+        with progress("decode") as report:
+            lattice, passes = self._forward([record], labelled, report, keep=True)
+            self._refuse_impossible([record], passes)
+            transitions, probability = lattice.decode(passes[0], method)
+        self._warn_if_coarser(lattice.resolution)
+        given_order = np.argsort(record.rows)
+        names = np.array(self._hidden.names, object)[transitions]
+        return trace.assign(transition=names[given_order], probability=probability[given_order])
+
+    def fit(
+        self,
+        trace: Any,
+        until: Until = None,
+        *,
+        fixed: Fixed = (),
+        labelled: bool | None = None,
+        confidence: float = 0.95,
+        tolerance: float = 1e-3,
+        max_iterations: int = 200,
+    ) -> Fit:
+        """Fit delays and emission probabilities to a trace or a list of them, from this model to a local optimum.
+
+        Each delay keeps its family. Weibull, exponential, gamma, lognormal, Erlang and normal delays are fitted;
+        others, and the weights of immediates, stay as they are. A rate that depends on the marking gets a fitted
+        `factor`. Transitions with the same delay in terms of the net's parameters keep sharing it. `fixed` names
+        what else to keep: a transition, "delay", "emits", "shape", or both joined, as in "fail.shape". Training
+        stops once less than `tolerance` in log-likelihood is left to gain.
+
+        The table's names are transitions, and its parameters scale, shape, emits[symbol] and so on. Intervals
+        allow for the transitions being hidden, and are the whole range where the trace determines nothing.
+        Warnings are kept in the result's `notes`.
+        """
+        settings, records = (
+            Settings(confidence, tolerance, max_iterations),
+            read_records(trace, until, _TRACE_COLUMNS),
+        )
+        blocks = self._hidden.blocks(fixed)
+        with progress("fit") as report:
+            passes = self._forward(records, labelled, report, keep=False)[1]
+            self._refuse_impossible(records, passes)
+
+            def train(automaton: Automaton) -> tuple[Training, Any]:
+                parameters = Parameters(automaton, blocks)
+                training = Training(
+                    parameters, [forward.record for forward in passes], self._resolution, report
+                )
+                return training, training.run(parameters.origin, settings)
+
+            training, trained = self._exploring(train)
+        parameters = training.parameters
+        rows, labels = self._hidden.rows(parameters, trained, normal_quantile(confidence))
+        notes = doubts(trained, labels, "the model") + coarsening(self._resolution, training.resolution)
+        for text in notes:
+            warn(text)
+        return Fit(
+            CHnMM(self._hidden.fitted(parameters, trained.point), resolution=self._resolution),
+            pd.DataFrame(rows, columns=COLUMNS),
+            tuple(trained.log_likelihoods),
+            settled(trained, parameters.origin),
+            confidence,
+            (*notes, *unfitted(self._hidden.automaton.delays)),
+        )
+
+    def _exploring(self, work: Callable[[Automaton], _Answer]) -> _Answer:
+        """Markings are explored only as far as the work needs, so a net may be unbounded."""
+        while True:
+            try:
+                return work(self._hidden.automaton)
+            except Unexplored:
+                self._hidden.explore_further()
+
+    def _forward(
+        self, records: list[Record], labelled: bool | None, report: Report, keep: bool
+    ) -> tuple[Lattice, list[Forward]]:
+        steps = [self._steps(record, labelled) for record in records]
+
+        def forward(automaton: Automaton) -> tuple[Lattice, list[Forward]]:
+            lattice = Lattice(automaton, self._resolution, report)
+            return lattice, [lattice.forward(each, keep=keep) for each in steps]
+
+        return self._exploring(forward)
+
+    def _steps(self, record: Record, labelled: bool | None) -> Steps:
+        found, cells = record.cells("symbol")
+        for row in record.rows[found == NONE][:1]:
+            raise record.error(row, "the symbol is missing; fill it in or drop the row.")
+        # A symbol that no transition emits is impossible rather than wrong, and has the last column.
+        symbols = np.array([position_of(cell, self._hidden.symbols) for cell in cells], np.int64)[found]
+        symbols[symbols == NONE] = len(self._hidden.symbols)
+        if labelled and "transition" not in record.table:
+            raise WorkbenchError("labelled=True needs a column 'transition' in the trace.")
+        transitions = np.full(len(symbols), NONE)
+        if labelled or (labelled is None and (record.cells("transition")[0] == NONE).any()):
+            transitions = record.codes("transition", self._hidden.names, optional=True)
+        times = np.append(record.times, record.until)
+        return make_steps(times, times, symbols, transitions, record.rows, record.instant)
+
+    def _refuse_impossible(self, records: list[Record], passes: list[Forward]) -> None:
+        for record, forward in zip(records, passes, strict=True):
+            if forward.impossible_row is not None:
+                record.refuse(
+                    [(forward.impossible_row, "no transition that can fire then emits this symbol")]
+                )
+
+    def _warn_if_coarser(self, used: float | None) -> None:
+        for text in coarsening(self._resolution, used):
+            warn(text)

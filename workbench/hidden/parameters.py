@@ -1,0 +1,157 @@
+"""An automaton's free parameters as one point, made of a block for each delay and each row of emissions."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from .._errors import WorkbenchError, unknown
+from .._jit import Array
+from .automaton import NONE, Automaton
+from .expectation import ENDED, REACHED, Scores, Tallies
+from .lifetimes import Evidence, FreeDelay
+
+Fixed = str | Iterable[str]
+
+_NARROWEST = 150.0  # the age grid cannot follow a narrower delay
+_LEAST_PROBABILITY = 1e-12
+
+
+@dataclasses.dataclass(frozen=True)
+class DelayBlock:
+    """The delay that these transitions share."""
+
+    transitions: tuple[int, ...]
+    delay: FreeDelay
+
+    @property
+    def origin(self) -> Array:
+        return self.delay.origin
+
+    def applied(self, point: Array, automaton: Automaton) -> Automaton:
+        fitted = self.delay.at(point)
+        delays = (fitted if t in self.transitions else delay for t, delay in enumerate(automaton.delays))
+        return dataclasses.replace(automaton, delays=tuple(delays))
+
+    def fill(self, point: Array, columns: Array, grid: Array, scores: Scores) -> None:
+        for transition in self.transitions:
+            scores.columns[transition] = columns[[0, -1]]
+            scores.slopes[transition, :, :, : len(point)] = self.delay.slopes(point, grid).T
+
+    def maximise(self, point: Array, grid: Array, tallies: Tallies) -> Array | None:
+        """None if the expected events do not determine the delay."""
+        evidence = self._evidence(grid, tallies)
+        if evidence.ended.sum() < len(point) - 0.5:
+            return None
+        best, found = self.delay.maximise(point, evidence, _NARROWEST)
+        return best if found else None
+
+    def derivatives(self, point: Array, grid: Array, tallies: Tallies) -> tuple[Array, Array]:
+        return self.delay.derivatives(point, self._evidence(grid, tallies))
+
+    def _evidence(self, grid: Array, tallies: Tallies) -> Evidence:
+        ages = tallies.ages[list(self.transitions)].sum(axis=0)
+        used = ages.any(axis=1)
+        return Evidence(grid[used], ages[used, REACHED], ages[used, ENDED])
+
+
+@dataclasses.dataclass(frozen=True)
+class EmissionBlock:
+    """The probabilities of a transition's symbols, as log odds against the first."""
+
+    transition: int
+    symbols: Array
+    origin: Array
+
+    def probabilities(self, point: Array) -> Array:
+        return softmax(np.append(0, point))
+
+    def applied(self, point: Array, automaton: Automaton) -> Automaton:
+        emissions = automaton.emissions.copy()
+        emissions[self.transition, self.symbols] = self.probabilities(point)
+        return dataclasses.replace(automaton, emissions=emissions)
+
+    def fill(self, point: Array, columns: Array, grid: Array, scores: Scores) -> None:
+        slopes = np.eye(len(self.symbols)) - self.probabilities(point)
+        scores.emissions[self.transition][np.ix_(self.symbols, columns)] = slopes[:, 1:]
+
+    def maximise(self, point: Array, grid: Array, tallies: Tallies) -> Array | None:
+        counts = tallies.emitted[self.transition, self.symbols]
+        return log_odds(np.maximum(counts / counts.sum(), _LEAST_PROBABILITY)) if counts.sum() > 0.5 else None
+
+    def derivatives(self, point: Array, grid: Array, tallies: Tallies) -> tuple[Array, Array]:
+        counts, shares = tallies.emitted[self.transition, self.symbols], self.probabilities(point)[1:]
+        return counts[1:] - counts.sum() * shares, counts.sum() * (np.diag(shares) - np.outer(shares, shares))
+
+    def intervals(self, point: Array, covariance: Array, quantile: float) -> list[tuple[float, float, float]]:
+        """Wilson's intervals, for as many firings as would give each probability its variance."""
+        shares = self.probabilities(point)
+        if not np.isfinite(covariance).all():
+            return [(share, 0.0, 1.0) for share in shares]
+        slopes = (np.diag(shares) - np.outer(shares, shares))[:, 1:]
+        binomial = np.maximum(shares * (1 - shares), _LEAST_PROBABILITY**2)
+        pull = quantile**2 * np.einsum("ij,jk,ik->i", slopes, covariance, slopes) / binomial
+        centre, margin = (shares + pull / 2) / (1 + pull), np.sqrt(pull * binomial + pull**2 / 4) / (1 + pull)
+        return list(
+            zip(shares, np.clip(centre - margin, 0, shares), np.clip(centre + margin, shares, 1), strict=True)
+        )
+
+
+Block = DelayBlock | EmissionBlock
+
+
+def log_odds(probabilities: Array) -> Array:
+    return np.log(probabilities[1:] / probabilities[0])
+
+
+class Parameters:
+    def __init__(self, automaton: Automaton, blocks: Sequence[Block]) -> None:
+        self._automaton = automaton
+        self.blocks = list(blocks)
+        ends = np.cumsum([0, *(len(block.origin) for block in blocks)])
+        self.columns = [np.arange(first, end) for first, end in zip(ends, ends[1:], strict=False)]
+        self.origin = np.concatenate([np.zeros(0), *(block.origin for block in blocks)])
+
+    def free(self) -> list[tuple[Block, Array]]:
+        """Each block that has coordinates, with their positions in the point."""
+        return [pair for pair in zip(self.blocks, self.columns, strict=True) if len(pair[1])]
+
+    def automaton(self, point: Array) -> Automaton:
+        automaton = self._automaton
+        for block, columns in self.free():
+            automaton = block.applied(point[columns], automaton)
+        return automaton
+
+    def scores(self, point: Array, grid: Array) -> Scores:
+        transitions, symbols = self._automaton.emissions.shape
+        scores = Scores(
+            math.log(grid[0]),
+            np.full((transitions, 2), NONE),
+            np.zeros((transitions, len(grid), 2, 2)),
+            np.zeros((transitions, symbols, len(point))),
+        )
+        for block, columns in self.free():
+            block.fill(point[columns], columns, grid, scores)
+        return scores
+
+
+def held(fixed: Any, addresses: Mapping[Any, tuple[Sequence[str], Sequence[str]]]) -> set[Any]:
+    """The keys that `fixed` selects. Each key has the names of its owners and the names of its kind.
+
+    An entry of `fixed` is an owner, a kind, or both joined by a dot.
+    """
+    entries = [fixed] if isinstance(fixed, str) else fixed
+    if isinstance(entries, Mapping) or not isinstance(entries, Iterable):
+        raise WorkbenchError(f"give fixed as a list of names, not {fixed!r}; they keep the model's values.")
+    selected: dict[str, set[Any]] = {}
+    for key, (owners, kinds) in addresses.items():
+        for name in (*owners, *kinds, *(f"{owner}.{kind}" for owner in owners for kind in kinds)):
+            selected.setdefault(name, set()).add(key)
+    names = [".".join(map(str, entry)) if isinstance(entry, tuple) else str(entry) for entry in entries]
+    for name in names:
+        if name not in selected:
+            raise unknown("name in fixed", name, selected)
+    return set().union(*(selected[name] for name in names))

@@ -1,0 +1,228 @@
+"""Expectation-maximisation on the lattice, accelerated by Newton steps.
+
+EM crawls where most of the information is hidden. The E-step also gives the observed information (complete less
+missing), so after a few EM steps training takes Newton steps within a trust region, which also leave saddle
+points such as two machines that start alike. A step that lowers the likelihood is replaced by the EM step.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._errors import positive, whole
+from .._jit import Array
+from .._progress import Report
+from .automaton import Steps
+from .expectation import Tallies, age_grid, expect
+from .lattice import Forward, Lattice
+from .lifetimes import normal_quantile
+from .parameters import Parameters
+
+_PLAIN_STEPS = 3
+_FLAT = 1e-3
+"""The share of the complete information below which a direction counts as undetermined."""
+_SADDLE = -0.01
+_MERGING_NOISE = 0.02
+_LONGEST_MOVE = 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    confidence: float
+    tolerance: float
+    max_iterations: int
+
+    def __post_init__(self) -> None:
+        normal_quantile(self.confidence)
+        positive("tolerance", self.tolerance)
+        whole("max_iterations", self.max_iterations, least=1)
+
+
+class _Position(NamedTuple):
+    point: Array
+    lattice: Lattice
+    passes: list[Forward]
+
+    @property
+    def log_likelihood(self) -> float:
+        return sum(forward.log_likelihood for forward in self.passes)
+
+
+class _Quadratic(NamedTuple):
+    """The log-likelihood around a point, along axes scaled so that the complete information is 1 on each."""
+
+    axes: Array
+    slopes: Array
+    bends: Array
+
+    @property
+    def gain(self) -> float:
+        """What is left to gain."""
+        if self.bends.min(initial=0) < _SADDLE:
+            return math.inf
+        return float(np.sum(self.slopes**2 / np.maximum(self.bends, _FLAT)) / 2)
+
+    def step(self, radius: float) -> Array:
+        """The best step along the axes that is no longer than `radius`."""
+        bends = self.bends + max(_FLAT - self.bends[0], 0)
+
+        def excess(damping: float) -> float:
+            return float(np.linalg.norm(self.slopes / (bends + damping))) - radius
+
+        most = 2 * float(np.linalg.norm(self.slopes)) / radius
+        step = self.slopes / (bends + (brentq(excess, 0, most) if excess(0) > 0 else 0))
+        if self.bends[0] < _SADDLE:
+            step[0] = math.copysign(math.sqrt(max(radius**2 - step[1:] @ step[1:], 0)), step[0])
+        return step / max(np.abs(self.axes @ step).max() / _LONGEST_MOVE, 1)
+
+
+class _Expectation(NamedTuple):
+    tallies: Tallies
+    maximum: Array
+    """The M-step's point."""
+    determined: Array
+    """False for the coordinates of blocks whose M-step has no maximum; they stay as they are."""
+    quadratic: _Quadratic | None
+    """None where not even the complete record's likelihood is concave."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Trained:
+    point: Array
+    log_likelihoods: list[float]
+    converged: bool
+    covariance: Array
+    """Its diagonal is infinite for what the records do not determine."""
+    starved: Array
+    """The coordinates for which too few events, or too similar ones, are expected."""
+    tallies: Tallies
+
+
+class Training:
+    """Fits `parameters` to records that are all possible at their origin."""
+
+    def __init__(
+        self, parameters: Parameters, records: Sequence[Steps], resolution: float | None, report: Report
+    ) -> None:
+        self.parameters, self.resolution = parameters, resolution
+        self.grid = age_grid(records)
+        self._records, self._report = records, report
+        self._done, self._status = 0.0, ""
+
+    def run(self, start: Array, settings: Settings) -> Trained:
+        here = self._position(start)
+        history, expectation = [here.log_likelihood], self._expectation(here)
+        radius, converged = 0.0, not len(start)
+        while not converged and len(history) <= settings.max_iterations:
+            self._done, self._status = len(history) / (len(history) + 10), f"log-likelihood {history[-1]:.2f}"
+            quadratic, there = expectation.quadratic, None
+            if quadratic and len(history) > _PLAIN_STEPS and quadratic.bends.min(initial=1) < 0.99:
+                radius = radius or max(2 * float(np.linalg.norm(quadratic.slopes)), 2)
+                there, radius = self._newton_step(here, quadratic, radius)
+            here = there or self._position(expectation.maximum)
+            history.append(here.log_likelihood)
+            expectation = self._expectation(here)
+            gains = [each.gain if each else math.inf for each in (quadratic, expectation.quadratic)]
+            converged = max(gains) < settings.tolerance
+        starved = ~expectation.determined
+        covariance = _covariance(expectation) if converged else np.diag(np.full(len(start), math.inf))
+        return Trained(here.point, history, converged, covariance, starved, expectation.tallies)
+
+    def log_likelihood(self, point: Array) -> float:
+        return self._position(point).log_likelihood
+
+    def _position(self, point: Array) -> _Position:
+        automaton = self.parameters.automaton(point)
+        lattice = Lattice(automaton, self.resolution, lambda *_: self._report(self._done, self._status))
+        passes = [lattice.forward(record) for record in self._records]
+        self.resolution = lattice.resolution
+        return _Position(point, lattice, passes)
+
+    def _newton_step(
+        self, here: _Position, quadratic: _Quadratic, radius: float
+    ) -> tuple[_Position | None, float]:
+        """Where the step leads, unless that is lower; and the next radius."""
+        step = quadratic.step(radius)
+        there, length = self._position(here.point + quadratic.axes @ step), float(np.linalg.norm(step))
+        promised = quadratic.slopes @ step - quadratic.bends @ step**2 / 2
+        gained = there.log_likelihood - here.log_likelihood
+        noise = 1e-9 if self.resolution is None else _MERGING_NOISE
+        if not gained > -noise:
+            return None, max(length / 4, 1e-3)
+        if gained + noise < promised / 4:
+            return there, length / 2
+        return there, max(radius, 2 * length) if gained > 0.7 * promised else radius
+
+    def _expectation(self, here: _Position) -> _Expectation:
+        point = here.point
+        tallies = expect(here.lattice, here.passes, self.parameters.scores(point, self.grid))
+        maximum, determined = point.copy(), np.zeros(len(point), bool)
+        gradient, complete = np.zeros(len(point)), np.zeros((len(point), len(point)))
+        for block, columns in self.parameters.free():
+            if (best := block.maximise(point[columns], self.grid, tallies)) is not None:
+                maximum[columns], determined[columns] = best, True
+                derivatives = block.derivatives(point[columns], self.grid, tallies)
+                gradient[columns], complete[np.ix_(columns, columns)] = derivatives
+        return _Expectation(
+            tallies, maximum, determined, _quadratic(gradient, complete, tallies.missing, determined)
+        )
+
+
+def _quadratic(gradient: Array, complete: Array, missing: Array, determined: Array) -> _Quadratic | None:
+    inside = np.ix_(determined, determined)
+    if not np.isfinite(complete + missing)[inside].all():
+        return None
+    try:
+        whitening = np.linalg.inv(np.linalg.cholesky(complete[inside])).T
+    except np.linalg.LinAlgError:
+        return None
+    bends, rotation = np.linalg.eigh(whitening.T @ (complete - missing)[inside] @ whitening)
+    axes = np.zeros((len(gradient), len(bends)))
+    axes[determined] = whitening @ rotation
+    return _Quadratic(axes, gradient @ axes, bends)
+
+
+def _covariance(expectation: _Expectation) -> Array:
+    assert expectation.quadratic
+    axes, _, bends = expectation.quadratic
+    flat = bends < _FLAT
+    covariance = axes / np.maximum(bends, _FLAT) @ axes.T
+    undetermined = ~expectation.determined | (
+        np.sum(axes[:, flat] ** 2, axis=1) > 1e-3 * np.sum(axes**2, axis=1)
+    )
+    covariance[undetermined, undetermined] = math.inf
+    return covariance
+
+
+def doubts(trained: Trained, labels: Sequence[str], subject: str) -> list[str]:
+    """The warnings that a result deserves. `labels` names the block of each coordinate."""
+
+    def listed(chosen: Array) -> str:
+        return ", ".join(dict.fromkeys(label for label, wanted in zip(labels, chosen, strict=True) if wanted))
+
+    found = []
+    if starved := listed(trained.starved):
+        found.append(
+            f"Too few events, or too similar ones, fall to {starved}. The values shown are not estimates, and "
+            "the intervals are the whole range. Hold parameters with fixed=, use exponential delays, or give more data."
+        )
+    if not trained.converged:
+        found.append(
+            f"Training of {subject} ran out of iterations, so its intervals are the whole range; raise "
+            "max_iterations, or fit the result's model again."
+        )
+    elif flat := listed(np.isinf(np.diag(trained.covariance)) & ~trained.starved):
+        found.append(
+            f"The events cannot tell apart {flat}: other values fit as well, so intervals are the whole range. "
+            "Hold parameters with fixed=, or name the cause of some events."
+        )
+    return found
+
+
+def settled(trained: Trained, origin: Array) -> bool:
+    """Whether training ended at a maximum, rather than where a delay collapsed or lost its events."""
+    return trained.converged and bool((trained.point == origin)[trained.starved].all())
