@@ -1,14 +1,10 @@
 """Values that were published, or computed without this project."""
 
 import pytest
+from markov_nets import assert_holds, kanban, tandem
 
 import workbench as wb
-from workbench._bundled_files import DATA
 from workbench.studies.hybrid import drive
-
-
-def kanban(cards):
-    return wb.read_net(DATA / "kanban.toml", N=cards)
 
 
 @pytest.mark.parametrize(
@@ -44,3 +40,34 @@ def test_hybrid_drive(parameters, measure, expected):
     result = wb.markov(drive(**parameters))
     assert result.value(measure) == pytest.approx(expected, rel=1e-6)
     assert result.details["methods"] == ["elimination"]
+
+
+@pytest.mark.parametrize(
+    ("capacity", "full", "overflow"),
+    [
+        (8, 6.22701e-5, 5.60236e-6),
+        (10, 7.25114e-6, 3.14728e-7),
+        (14, 9.73490e-8, 1.13893e-9),
+        (21, 4.94089e-11, 7.67092e-14),
+    ],
+)
+def test_rare_events_of_the_tandem_queue(capacity, full, overflow):
+    net = tandem(capacity)
+    assert wb.markov(net).value("full") == pytest.approx(full, rel=5e-6, abs=0)
+    stopped = net.stopped_at("#Q2 == 0 or #Q2 == c")
+    for times in (None, [500]):
+        assert wb.markov(stopped, times).value("full") == pytest.approx(overflow, rel=5e-6, abs=0)
+
+
+def test_mean_times_in_published_models(samples):
+    philosophers = wb.read_net(samples / "greatspn/qvbs_philosophers.4.PNPRO")
+    dead = wb.deadlocks(philosophers)
+    stuck = " or ".join(
+        "(" + " and ".join(f"#{place} == {tokens}" for place, tokens in marking.items()) + ")"
+        for _, marking in dead.iterrows()
+    )
+    assert_holds(wb.mean_time_to(philosophers, stuck), "mean_time", 550 / 101)
+
+    readers = wb.read_net(samples / "greatspn/qvbs_readers-writers.pnpro", K=5)
+    result = wb.mean_time_to(readers, "#p_r + #p_w + #p_lan_r + #p_lan_w > 4")
+    assert result.value("mean_time") == pytest.approx(263.0295996778, rel=1e-8)

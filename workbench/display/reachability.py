@@ -68,7 +68,8 @@ def draw_reachability(net: Net, *, max_states: int = 100) -> HTML:
     name = escape(str(net.name))
     legend = " · ".join(meaning for kind, (_, meaning) in _STYLES.items() if kinds[kind].any())
     return HTML(
-        f'<div class="reachability tex2jax_ignore mathjax_ignore"><p><b>{name}</b>: {len(markings)} markings, '
+        f'<div class="reachability tex2jax_ignore mathjax_ignore"><p><b>{name}</b>: '
+        f"{len(markings)} markings, "
         f'{len(graph.target)} firings</p><div style="overflow:auto;max-height:900px">'
         f'<svg xmlns="http://www.w3.org/2000/svg" aria-label="Reachability graph of {name}" '
         f'viewBox="{left:.0f} {top:.0f} {width:.0f} {height:.0f}" text-anchor="middle" '

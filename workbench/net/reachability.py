@@ -95,10 +95,14 @@ def reachability_graph(
             report(expanded / found, f"{found:,} markings")
     if expanded < found and not truncate:
         rows = np.linspace(0, found - 1, min(found, _SAMPLE)).astype(int)
-        raise TooManyStates(
-            f"the net has more than max_states={max_states:,} markings; "
-            f"{_growth(compiled, _unpacked(graph.markings[rows], fields))}{remedy}."
-        )
+        cause = _growth(compiled, _unpacked(graph.markings[rows], fields))
+        if expanded > _SAMPLE and graph.vanishing[expanded // 2 : expanded].all():
+            fired = np.unique(graph.transition[graph.first_edge[expanded // 2] : graph.first_edge[expanded]])
+            names = ", ".join(repr(compiled.rules[transition].name) for transition in fired[:10])
+            remedy = (
+                f"; the immediate transitions {names} keep firing without time passing, and may need a guard"
+            )
+        raise TooManyStates(f"the net has more than max_states={max_states:,} markings; {cause}{remedy}.")
     graph.first_edge[expanded : found + 1] = graph.first_edge[expanded]
     _resize(graph, found, graph.first_edge[found])
     return graph._replace(markings=_unpacked(graph.markings, fields)), expanded

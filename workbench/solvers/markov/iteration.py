@@ -106,7 +106,7 @@ def _apart(first: Array, second: Array) -> float:
 
 
 def _split_by_underflow(rates: sparse.csc_array, shares: Array) -> bool:
-    """Whether likely parts are joined only by states too unlikely to compute; their weights are then unknown."""
+    """Whether likely parts are joined only by states too unlikely to compute, which hides their weights."""
     if (known := shares > NEGLIGIBLE).all():
         return False
     parts = csgraph.connected_components(rates[:, known][known], directed=False)[1]

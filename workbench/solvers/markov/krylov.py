@@ -18,8 +18,9 @@ from .long_run import sojourn
 
 RANGE = 8
 """One basis serves times that are at most this factor apart."""
+STEPS = (16, 6, 36)
+"""The latest time in units of h, in the order to try. Fewer suit a diffusing chain, more a rare event."""
 
-_STEPS = 16  # the latest time, in units of h
 _MOST_DEGREE, _COMPARED = 70, 5
 _SAFETY = 10  # the error is stated as this many times the spread of the last degrees
 _TRUSTED = 1e-5  # a larger spread in the whole distribution says nothing about the error
@@ -48,9 +49,11 @@ class _Resolvent:
         return total * shares
 
 
-def by_resolvent(chain: Chain, rewards: Array, times: Array, accumulated: bool, effort: Effort) -> Estimate:
+def by_resolvent(
+    chain: Chain, rewards: Array, times: Array, accumulated: bool, steps: int, effort: Effort
+) -> Estimate:
     """Times, which lie within RANGE of one another, by columns of `rewards`."""
-    step = float(times[-1]) / _STEPS
+    step = float(times[-1]) / steps
     resolvent = _Resolvent(chain, step, effort)
     # One application removes what is gone in an instant, and shows each state's order of magnitude.
     first = resolvent(chain.start)

@@ -77,7 +77,7 @@ def sojourn(
         ],
         format="csc",
     )
-    shares, errors = stationary(renewed, None if levels is None else np.append(levels[inside], 0), effort)
+    shares, errors = stationary(renewed, None if levels is None else levels[inside], effort, hubs=1)
     scale = start.sum() / restart / max(shares[-1], NEGLIGIBLE)
     times.value[inside] = scale * shares[:-1]
     if errors[-1] < shares[-1]:

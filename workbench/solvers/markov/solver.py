@@ -86,13 +86,9 @@ def checked_effort(tolerance: float, max_seconds: float) -> Effort:
 
 
 def warn_of_shortfall(effort: Effort) -> None:
-    if time.perf_counter() >= effort.deadline:
-        cause = "within max_seconds. Raise that or the tolerance, or use wb.simulate"
-    else:
-        cause = "and more time would not help. Raise the tolerance"
     warn(
-        f"the Markov chain was not solved to the relative tolerance {effort.tolerance:g} {cause}; "
-        "low and high show what is known."
+        f"the Markov chain was not solved to the relative tolerance {effort.tolerance:g}; low and high "
+        "show what is known. Raise the tolerance or max_seconds, or use wb.simulate."
     )
 
 

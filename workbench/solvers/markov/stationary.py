@@ -15,10 +15,13 @@ _USUAL_CYCLES = 50
 _QUICK = 1e9  # multiplications that nobody waits for
 
 
-def stationary(rates: sparse.csc_array, levels: Array | None, effort: Effort) -> Estimate:
-    """Elimination where it is cheap. Otherwise iteration, for as long as elimination would have taken."""
+def stationary(rates: sparse.csc_array, levels: Array | None, effort: Effort, hubs: int = 0) -> Estimate:
+    """Elimination where it is cheap. Otherwise iteration, for as long as elimination would have taken.
+
+    The last `hubs` states have neighbours everywhere and no level. They are eliminated last.
+    """
     count = rates.shape[0]
-    plans = [plan for plan in _plans(rates, levels) if plan.fits_in_memory]
+    plans = [plan for plan in _plans(rates, levels, hubs) if plan.fits_in_memory]
     cost = plans[0].cost if plans else math.inf
     cycles = cost / (_CYCLE_COST * (rates.nnz + count))
     best = Estimate(np.full(count, 1 / count), np.full(count, math.inf))
@@ -32,6 +35,8 @@ def stationary(rates: sparse.csc_array, levels: Array | None, effort: Effort) ->
     return best
 
 
-def _plans(rates: sparse.csc_array, levels: Array | None) -> list[Plan]:
-    order = np.arange(rates.shape[0]) if levels is None else np.argsort(levels, kind="stable")
-    return sorted([plan_for(rates, order), plan_for(rates, order[::-1])], key=lambda plan: plan.cost)
+def _plans(rates: sparse.csc_array, levels: Array | None, hubs: int) -> list[Plan]:
+    ordinary, last = np.split(np.arange(rates.shape[0]), [rates.shape[0] - hubs])
+    order = ordinary if levels is None else np.argsort(levels, kind="stable")
+    plans = (plan_for(rates, np.append(order[::direction], last)) for direction in (1, -1))
+    return sorted(plans, key=lambda plan: plan.cost)

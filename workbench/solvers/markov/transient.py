@@ -12,7 +12,7 @@ import numpy as np
 from ..._jit import Array
 from .accuracy import NEGLIGIBLE, Effort, Estimate
 from .chain import Chain
-from .krylov import RANGE, by_resolvent
+from .krylov import RANGE, STEPS, by_resolvent
 from .uniformization import Uniformized, by_squaring, by_steps, uniformized
 
 _DENSE_STATES = 6_000
@@ -34,14 +34,18 @@ def transient(chain: Chain, rewards: Array, times: Array, accumulated: bool, eff
     pending = np.ones(len(times), bool)
     while pending.any() and (cost := min(_costs(discrete, times[pending]))) > basis_cost:
         latest = times[pending][-1]
-        group = pending & (times >= latest / RANGE)
         # Should the basis be dearer than expected, no more time is lost than it was meant to save.
         limited = dataclasses.replace(effort, deadline=min(effort.deadline, time.perf_counter() + cost))
-        keep(group, by_resolvent(chain, rewards, times[group], accumulated, limited))
-        met = (found.error <= effort.tolerance * found.value + NEGLIGIBLE)[group].all()
-        if not met and time.perf_counter() + cost < effort.deadline:
-            break
-        pending &= ~group
+        for steps in STEPS:
+            group = pending & (times >= latest / RANGE)
+            keep(group, by_resolvent(chain, rewards, times[group], accumulated, steps, limited))
+            pending &= (found.error > effort.tolerance * found.value + NEGLIGIBLE).any(axis=1)
+            if not pending[group][-1]:
+                break
+        else:
+            if time.perf_counter() + cost < effort.deadline:
+                break
+            pending &= times <= latest / 2  # an earlier time may do better with a basis of its own
     if pending.any():
         stepping, squaring = _costs(discrete, times[pending])
         method = by_squaring if squaring < stepping else by_steps
