@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from bs4 import BeautifulSoup
 from chromium import chromium
+from scipy.spatial.distance import cdist, pdist
 
 import workbench as wb
 from workbench._bundled_files import DATA
@@ -51,7 +52,7 @@ def test_symbols_follow_the_conventions():
 
 
 def test_names_stay_text():
-    name = '<img src=x> "a" & \\N'
+    name = '<img a="b"> & \\N'
     net = wb.Net(name, {name: 1})
     net.place(name, 1)
     net.transition(name, wb.Exponential(mean=1), inputs=name, emits=name)
@@ -79,14 +80,13 @@ def test_saved_positions_keep_their_shape_in_any_unit(unit):
     ids=["all alike", "some missing", "some alike"],
 )
 def test_no_two_nodes_share_a_spot(position):
-    assert (
-        min(
-            itertools.starmap(
-                np.hypot, (a - b for a, b in itertools.combinations(centres(ring(4, position)), 2))
-            )
-        )
-        > 32
-    )
+    assert pdist(centres(ring(4, position))).min() > 32
+
+
+def test_an_arc_goes_around_a_node_that_is_in_its_way():
+    net = ring(2, lambda index: (index, 0))  # the last arc returns past two nodes
+    points = [pair.split(",") for pair in drawn(net).select(".arc polyline")[-1]["points"].split()]
+    assert cdist(np.array(points, float), centres(net)[1:3]).min() > 20
 
 
 def test_nets_of_any_size_have_a_display():

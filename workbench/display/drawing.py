@@ -18,13 +18,13 @@ from ..net.expressions import Expression
 from ..net.model import Net
 from ..net.rules import initial_tokens
 from .definitions import definitions_html, expression_text, transition_facts
-from .labels import LINE, Arrangement, Label, Sheet, around
+from .labels import LINE, Arrangement, Label, Sheet, around, wrapped
 from .layout import SMALLEST_SCALE, Box, Link, lay_out
 
 MOST_NODES = 1500
 _INK, _MUTED, _WEIGHT, _ENABLED = "#222", "#555", "#00619a", "#009E73"
 _RADIUS = 16
-_LONGEST_NAME, _LONGEST_NOTE, _LONGEST_WEIGHT = 32, 20, 28
+_LONGEST_UNBROKEN, _LONGEST_NAME, _LONGEST_NOTE, _LONGEST_WEIGHT = 16, 28, 20, 28
 _LONGEST_AVOIDED_ARC = 2000
 _PIPS: Sequence[list[tuple[int, int]]] = (
     [],
@@ -47,8 +47,9 @@ class _Node(NamedTuple):
         return {"place": _RADIUS, "immediate": 2.5}.get(self.kind, 7), _RADIUS
 
     @property
-    def labels(self) -> tuple[Label, Label]:
-        return Label(_shortened(self.name, _LONGEST_NAME), 12, _INK), Label(self.note, 11, _MUTED)
+    def labels(self) -> tuple[list[Label], Label]:
+        lines = (_shortened(line, _LONGEST_NAME) for line in wrapped(self.name, _LONGEST_UNBROKEN))
+        return [Label(line, 12, _INK) for line in lines], Label(self.note, 11, _MUTED)
 
 
 class _Arc(NamedTuple):
@@ -175,14 +176,14 @@ def _transition_node(transition: Transition) -> _Node:
     if delay is None:
         kind, note = (
             "immediate",
-            "" if transition.weight == 1 else f"weight {expression_text(transition.weight)}",
+            "" if transition.weight == 1 else f"weight {_brief(transition.weight)}",
         )
     elif isinstance(delay, Exponential):
         ((keyword, value),) = delay.parameters.items()
-        kind, note = "exponential", f"{keyword} {expression_text(value)}"
+        kind, note = "exponential", f"{keyword} {_brief(value)}"
     else:
         family = repr(delay).partition("(")[0].rpartition(".")[2]
-        kind, note = "general", f"{family}({', '.join(map(expression_text, delay.parameters.values()))})"
+        kind, note = "general", f"{family}({', '.join(map(_brief, delay.parameters.values()))})"
         note = note if delay.parameters and len(note) <= _LONGEST_NOTE else family
     if len(note) > _LONGEST_NOTE:  # the table has it in full
         note = f"{note.split()[0]} …"
@@ -191,6 +192,10 @@ def _transition_node(transition: Transition) -> _Node:
         [transition.name, *(f"{key}: {text}" for key, text in transition_facts(transition).items() if text)]
     )
     return _Node(kind, transition.name, note.strip(), hint, transition.position)
+
+
+def _brief(expression: Expression) -> str:
+    return expression if isinstance(expression, str) else f"{expression:.5g}"
 
 
 def _arcs(net: Net) -> Iterator[_Arc]:
@@ -207,8 +212,9 @@ def _arcs(net: Net) -> Iterator[_Arc]:
 
 
 def _box(node: _Node) -> Box:
-    width = max(2 * _RADIUS + 8, *(label.width for label in node.labels))
-    return Box(width, 2 * (_RADIUS + LINE + 4), node.saved)
+    name, note = node.labels
+    width = max(2 * _RADIUS + 8, *(label.width for label in (*name, note)))
+    return Box(width, 2 * (_RADIUS + LINE * len(name) + 4), node.saved)
 
 
 def _place_svg(tokens: int) -> str:

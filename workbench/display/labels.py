@@ -33,25 +33,33 @@ class Label(NamedTuple):
         return self.size * sum(ems)
 
 
+_GAP = Label(" " * 4, 12, "")
 Arrangement = Sequence[tuple[Label, float, float]]
 """Labels with their centres."""
 
 
-def around(centre: Array, radius: float, name: Label, note: Label) -> Iterator[Arrangement]:
-    """Ways to label a symbol, the most usual first."""
+def wrapped(text: str, most: int) -> list[str]:
+    """A text longer than `most` in two lines, broken at the space or underscore nearest its middle."""
+    breaks = [index + 1 for index, letter in enumerate(text[:-1]) if letter in " _"]
+    if len(text) <= most or not breaks:
+        return [text]
+    middle = min(breaks, key=lambda index: abs(2 * index - len(text)))
+    return [text[:middle].rstrip(), text[middle:]]
+
+
+def around(centre: Array, radius: float, name: Sequence[Label], note: Label) -> Iterator[Arrangement]:
+    """Ways to label a symbol with the lines of its name and a note, the most usual first."""
     (x, y), beside, beyond = centre, radius + 4, radius + 3 + LINE / 2
-    yield [(name, x, y - beyond), (note, x, y + beyond)]
-    lines = [name, note] if note.text else [name]
+    above = [(line, x, y - beyond - LINE * (len(name) - rank)) for rank, line in enumerate(name, start=1)]
+    yield [*above, (note, x, y + beyond)]
+    lines = [*name, note] if note.text else name
     for side, level in ((0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)):
         middle = y + level * (beyond + LINE * (len(lines) - 1) / 2)
-        yield [
-            (
-                label,
-                x + side * (beside - radius * abs(level) + label.width / 2),
-                middle + LINE * (rank - (len(lines) - 1) / 2),
-            )
-            for rank, label in enumerate(lines)
-        ]
+        near, top = x + side * (beside - radius * abs(level)), middle - LINE * (len(lines) - 1) / 2
+        placed = [(line, near + side * line.width / 2, top + LINE * rank) for rank, line in enumerate(lines)]
+        # A label squeezed between two symbols could belong to either.
+        gap = [(_GAP, near + side * (lines[0].width + _GAP.width / 2), middle)] if level == 0 else []
+        yield placed + gap
 
 
 class Sheet:
@@ -71,7 +79,8 @@ class Sheet:
 
     def write(self, choices: Iterator[Arrangement]) -> str:
         """SVG of the arrangement that hides the least; of nearly equal ones, the first."""
-        best: Arrangement = []
+        best: _GAP = Label(" " * 4, 12, "")
+Arrangement = []
         least = math.inf
         for choice in choices:
             shown = [(label, x, y) for label, x, y in choice if label.text]
@@ -80,8 +89,9 @@ class Sheet:
                 best, least = shown, cost
             if least <= 2:
                 break
+        best = [(label, x, y) for label, x, y in best if label is not _GAP]
         for label, x, y in best:
-            self.add_box(x, y, label.width + 4, label.size)
+            self.add_box(x, y, label.width + 12, label.size)
         return "".join(itertools.starmap(_text_svg, best))
 
 

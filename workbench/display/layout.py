@@ -17,7 +17,8 @@ _PAGE_WIDTH, _GAP = 880, 24
 _POINTS_PER_INCH = 72
 _MOST_LAYERED_ARCS = 250
 """Beyond this a layered layout is slow and no easier to read than a force-directed one."""
-_SAVED_SPACING, _SYMBOL_SPACING = 85, 38
+_SAVED_SPACING, _SYMBOL_SPACING, _CLEARANCE = 85, 38, 24
+_BOWS = (0, 40, -40, 70, -70, 110, -110)
 
 
 class Box(NamedTuple):
@@ -78,7 +79,7 @@ def _automatic(boxes: Sequence[Box], links: Sequence[Link]) -> Layout:
     if len(links) > _MOST_LAYERED_ARCS:
         centres = _graphviz(boxes, links, "sfdp", overlap="prism").centres
         return _with_direct_routes(centres, [(link.tail, link.head) for link in links])
-    across = _graphviz(boxes, links, "dot", rankdir="LR", nodesep="0.15", ranksep="0.3")
+    across = _graphviz(boxes, links, "dot", rankdir="LR", nodesep="0.22", ranksep="0.3")
     if _extent(across, boxes)[1][0] * SMALLEST_SCALE <= _PAGE_WIDTH:
         return across
     down = _graphviz(boxes, links, "dot", nodesep="0.3", ranksep="0.2")
@@ -114,9 +115,9 @@ def _points(text: str) -> Array:
     return np.array([pair.split(",") for pair in text.split()], float) * (1, -1)
 
 
-def _sampled(controls: Array) -> Array:
+def _sampled(controls: Array, points: int = 13) -> Array:
     """Points along a chain of cubic Bezier curves."""
-    t = np.linspace(0, 1, 13)[:, None]
+    t = np.linspace(0, 1, points)[:, None]
     weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
     return np.vstack([weights @ controls[start : start + 4] for start in range(0, len(controls) - 1, 3)])
 
@@ -141,17 +142,28 @@ def _saved_centres(boxes: Sequence[Box], arcs: Sequence[tuple[int, int]]) -> Arr
 
 
 def _with_direct_routes(centres: Array, arcs: Sequence[tuple[int, int]]) -> Layout:
-    """Straight arcs, bowed apart where several join the same two nodes."""
+    """Straight arcs, bowed around other nodes, and apart where several join the same two."""
     bundles: dict[tuple[int, int], list[int]] = {}
     for index, arc in enumerate(arcs):
         bundles.setdefault((min(arc), max(arc)), []).append(index)
-    routes = [centres[list(arc)] for arc in arcs]
-    for (first, second), members in bundles.items():
-        x, y = centres[second] - centres[first]
-        across = np.array([-y, x]) / max(np.hypot(x, y), 1)
+    routes, nodes = [centres[list(arc)] for arc in arcs], KDTree(centres)
+    for ends, members in bundles.items():
+        start, end = centres[list(ends)]
+        middle = min(_BOWS, key=lambda bow: _nodes_hit(_bowed(start, end, bow), ends, nodes))
         for rank, index in enumerate(members):
-            if bow := 24 * (rank - (len(members) - 1) / 2):
-                controls = np.linspace(routes[index][0], routes[index][1], 4)
-                controls[1:3] += bow * across
-                routes[index] = _sampled(controls)
+            if bow := middle + 24 * (rank - (len(members) - 1) / 2):
+                routes[index] = _bowed(start, end, bow)[:: 1 if arcs[index] == ends else -1]
     return Layout(centres, routes)
+
+
+def _bowed(start: Array, end: Array, bow: float) -> Array:
+    x, y = end - start
+    controls = np.linspace(start, end, 4)
+    controls[1:3] += bow * np.array([-y, x]) / np.hypot(x, y)
+    return _sampled(controls, int(np.clip(np.hypot(x, y) / 10, 13, 200)))
+
+
+def _nodes_hit(route: Array, ends: tuple[int, int], nodes: KDTree) -> int:
+    """An arc that runs through a node would seem to end there."""
+    distances, nearest = nodes.query(route)
+    return len(set(nearest[distances < _CLEARANCE].tolist()) - set(ends))

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from bs4 import BeautifulSoup
+from bs4 import BeautifulSoup, Tag
 from nbformat import NotebookNode
 from plotly.offline import get_plotlyjs
 from pygments.formatters import HtmlFormatter
@@ -32,6 +32,7 @@ _VERDICTS = ("reproduced", "differs", "not comparable")
 _PACKAGES = ("petri-workbench", "numpy", "scipy", "numba", "pandas", "plotly")
 _GENERATOR = '<meta name="generator" content="Petri Workbench">'
 _SUMMARY = re.compile(r'<script type="application/json" id="summary">(.*?)</script>')
+_NUMBER = re.compile(r"[-+−]?(\d[\d,]*\.?\d*(e[-+]?\d+)? ?%?|inf|nan|\.\.\.)?", re.IGNORECASE)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
 )
@@ -125,11 +126,15 @@ def _claims(notebook: NotebookNode) -> list[dict[str, str]]:
 
 
 def _tidy(body: BeautifulSoup) -> None:
-    """Give every table the page's own style, and point links between notebooks at their pages."""
+    """Fold neighbouring code together, give tables the page's style, and link to pages, not notebooks."""
+    for fold in body.select("details.code + details.code")[::-1]:
+        if earlier := fold.find_previous_sibling():
+            earlier.extend(fold.extract().select(".highlight"))
     for style in body.select("style[scoped]"):
         style.decompose()
     for table in body.find_all("table"):
         table.attrs.pop("border", None)
+        _align_numbers(table)
         table.wrap(body.new_tag("div", attrs={"class": "scrolls"}))
     for row in body.select("table.claims tbody tr"):
         for cell, label in zip(row("td"), ("claim", "source", "measured", "verdict", "reason"), strict=False):
@@ -138,6 +143,20 @@ def _tidy(body: BeautifulSoup) -> None:
                 cell.string.wrap(body.new_tag("span", attrs={"class": f"verdict {cell.string}"}))
     for link in body.select("a[href]"):
         link["href"] = re.sub(r"^([^/:]+)\.ipynb(?=#|$)", r"\1.html", str(link["href"]))
+
+
+def _align_numbers(table: Tag) -> None:
+    """Columns are counted from the right, since an index cell may span rows."""
+    rows = [row(["th", "td"])[::-1] for row in table("tr")]
+    if table.select("td[colspan], td[rowspan]") or table.css.match(".parameters, .claims"):
+        return
+    for column in itertools.zip_longest(*rows):
+        cells = [cell for cell in column if cell is not None]
+        texts = [text for cell in cells if cell.name == "td" and (text := cell.get_text().strip())]
+        if texts and all(map(_NUMBER.fullmatch, texts)):
+            for cell in cells:
+                if not cell.has_attr("colspan"):
+                    cell["data-number"] = ""
 
 
 def _anchored_sections(body: BeautifulSoup) -> list[tuple[str, str]]:
