@@ -79,8 +79,7 @@ class Sheet:
 
     def write(self, choices: Iterator[Arrangement]) -> str:
         """SVG of the arrangement that hides the least; of nearly equal ones, the first."""
-        best: _GAP = Label(" " * 4, 12, "")
-Arrangement = []
+        best: Arrangement = []
         least = math.inf
         for choice in choices:
             shown = [(label, x, y) for label, x, y in choice if label.text]
