@@ -1,0 +1,242 @@
+"""One question about one net, answered at one step size at a time."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..._jit import Array
+from ...net.expressions import COMPARISONS, Apply, Node
+from ...net.flat import CompiledNet
+from ..markov.accuracy import Estimate
+from .budget import Budget, OverBudget, stopwatch
+from .clocks import NO_CLOCK, ClockedNet
+from .discovery import ESCAPED, JUMP, LOST, SETTLING, Grid
+from .graph import Graph, proxel_graph
+from .long_run import settle
+from .reading import Stencils, linear_stencils, smooth_stencils
+from .search import Relevance, Searches
+from .shortcuts import shortened
+from .stepping import Course, System, run
+from .steps import Scales
+
+_FIRST_MARKINGS = 64
+_LOOK_AHEAD = 20_000  # markings explored at least, to learn how large the rewards get
+_PRUNING_SHARE = 0.01  # of the tolerance
+_HIGHEST_CUTOFF = 400.0
+_TIMED_SLICES = 50
+
+
+@dataclass(frozen=True)
+class Question:
+    compiled: CompiledNet
+    times: Array
+    accumulated: bool
+    tolerance: float
+    """With a fixed step it only governs pruning."""
+    classic: bool = False
+    masks: bool | Literal["auto"] = "auto"
+    threshold: float | None = None
+    """Where given, ages are pruned by it rather than by the tolerance."""
+    passage: bool = False
+    """Ask for the mean time until the net halts, to a relative tolerance, in place of the measures."""
+
+
+class Level(NamedTuple):
+    estimate: Estimate
+    """Times by measures. The error leaves out that of the step itself."""
+    pruned: Array
+    """The probability lost for its ages, and for its markings."""
+    details: dict[str, Any]
+
+
+class Analysis:
+    def __init__(self, question: Question, budget: Budget) -> None:
+        self.question, self.budget = question, budget
+        self.work: Counter[str] = Counter()
+        self.long_run = math.isinf(question.times[-1])
+        self._keep(_FIRST_MARKINGS)
+        if self.long_run and not self.net.truncated:
+            self._keep(self.net.count)
+        self.cutoff = self._least_cutoff = -math.log(
+            question.threshold or self._allowed_loss(question.times) / 30
+        )
+        self.plan = self.scales.plan(question.times, self.cutoff)
+
+    def level(self, step: float, times: Array) -> Level:
+        """Prune less and less, until what is lost is a small part of the tolerance."""
+        self.budget.status = f"step {step:.3g}"
+        while True:
+            level = self._settled(step) if self.long_run else self._transient(step, times)
+            excess = np.maximum(level.pruned, 1e-300) / self._allowed_loss(times)
+            if self.question.threshold is None:
+                self.cutoff = max(self.cutoff + max(math.log(excess[0]) + 1.5, -3), self._least_cutoff)
+            if excess[1] > 1:
+                self._keep(2 * self.markings)
+            elif excess[0] <= 1 or self.question.threshold is not None:
+                # No tail is cut at the same age twice: a value that depends on one must not seem to settle.
+                self._least_cutoff += 0.5 * self.long_run
+                return level
+            elif self.cutoff > _HIGHEST_CUTOFF:
+                raise OverBudget("because the tail of a delay is too long")
+
+    def bounds(self, times: Array) -> tuple[Array, Array]:
+        """What the measures cannot exceed, whatever happens."""
+        rewards, impulses = self.net.rewards, self.net.firings.impulses
+        low, high = rewards.min(axis=0), rewards.max(axis=0)
+        if self.net.truncated:
+            yes_or_no = np.array([_is_condition(reward.rate) for reward in self.question.compiled.rewards])
+            low, high = np.where(yes_or_no, 0.0, -math.inf), np.where(yes_or_no, 1.0, math.inf)
+        if self._counts_impulses():
+            low = np.where((impulses < 0).any(axis=0), -math.inf, low)
+            high = np.where((impulses > 0).any(axis=0), math.inf, high)
+        if self.question.passage:
+            low, high = np.zeros(1), np.full(1, math.inf)
+        return self._span(times) * low + self.offset, self._span(times) * high + self.offset
+
+    @property
+    def offset(self) -> Array | float:
+        """What is earned at time 0."""
+        return self.net.start_impulses if self.question.accumulated else 0.0
+
+    def _keep(self, markings: int) -> None:
+        self.budget.check_size(markings)
+        question, wanted = self.question, max(_LOOK_AHEAD, 4 * markings)
+        if not hasattr(self, "net") or (self.net.truncated and self.net.count < wanted / 2):
+            self.net = ClockedNet(question.compiled, question.times[-1], wanted, all_ages=question.classic)
+        self.markings, self.scales = markings, Scales(self.net, markings, question.times[-1])
+        net = self.net
+        self._size = np.maximum(np.abs(net.rewards).max(axis=0), 1.0 * net.truncated)
+        """How large each measure's rate gets."""
+        if self._counts_impulses():
+            clock, per_clock = net.firings.clock, np.append(1 / self.scales.of_clocks, 0.0)
+            paces = np.where(clock == NO_CLOCK, net.firings.rate, per_clock[clock])
+            self._size = self._size + (paces[:, None] * np.abs(net.firings.impulses)).max(axis=0)
+
+    def _counts_impulses(self) -> bool:
+        return bool(self.net.firings.impulses.size) and (self.long_run or self.question.accumulated)
+
+    def _span(self, times: Array) -> Array:
+        return times[:, None] if self.question.accumulated else np.ones((len(times), 1))
+
+    def _allowed_loss(self, times: Array) -> float:
+        size = 1.0 if self.question.passage else self._size.max() * self._span(times).max()
+        return float(np.clip(_PRUNING_SHARE * self.question.tolerance / max(size, 1e-300), 1e-100, 1e-4))
+
+    def _precision(self, times: Array) -> float:
+        return float(np.clip(self._allowed_loss(times) / 100, 1e-13, 1e-8))
+
+    def _graph(self, step: float, steps: int | None, times: Array) -> Graph:
+        grid = Grid(step, steps, self.question.classic, self.cutoff, self.markings, self._precision(times))
+        graph = proxel_graph(self.net, grid, self.budget)
+        self.work["states"] = max(self.work["states"], len(graph.dwell) - 2)
+        return graph
+
+    def _settled(self, step: float) -> Level:
+        times, precision = self.question.times, self._precision(self.question.times)
+        measures, passage, pruned = settle(
+            self._graph(step, None, times), self.markings, 100 * precision, self.budget
+        )
+        value, error = np.atleast_2d(*(passage if self.question.passage else measures))
+        size = np.abs(value) if self.question.passage else self._size
+        error = error + pruned.sum() * size + 10 * precision * np.abs(value)
+        return Level(Estimate(value, error), pruned, {"masks": False})
+
+    def _transient(self, step: float, times: Array) -> Level:
+        question, began = self.question, stopwatch()
+        self.budget.check_size(times[-1] / step / 10)
+        if question.classic:
+            stencils = linear_stencils(times, step)
+        else:
+            stencils = smooth_stencils(times, step, self.scales, self.plan.piece)
+        wanted = stencils.wanted()
+        graph = self._graph(step, int(wanted[-1]), times)
+        discovery = stopwatch() - began
+        system, searches = self._masked(self._system(graph, stencils), graph, int(wanted[-1]))
+        threshold = question.threshold or 0.0
+        course = run(system, wanted, threshold, self.budget, _TIMED_SLICES if threshold else 4)
+        self.work.update(steps=int(wanted[-1]), proxels=int(course.proxels.sum()))
+
+        measures = len(self._size)
+        seen, earned = np.hsplit(course.readings, [len(system.seen)])
+        value, error = stencils.values(
+            seen[:, :measures] + (earned[:, :measures] if question.accumulated else 0)
+        )
+        pruned, size = seen[:, measures : measures + 2], self._size * self._span(times)
+        lost = np.abs(pruned).sum(axis=1)
+        if not question.classic:
+            lost += np.abs(seen[:, -1] - 1)  # rounding, which a stiff net magnifies
+        error += lost[np.searchsorted(wanted, stencils.steps)].max(axis=1)[:, None] * size
+        error += 10 * self._precision(times) * np.abs(value) + 1e-14 * size
+        if stencils.exposed.any():
+            jump = np.ptp(graph.rewards, axis=0)
+            if question.accumulated:
+                jump = jump * step * np.ptp(stencils.exposed, axis=1)[:, None] + np.abs(graph.impulses).max(
+                    axis=0
+                )
+            error += 2 * np.abs(stencils.exposure(earned[:, -1]))[:, None] * jump
+        details = {"masks": bool(len(system.masks.targets))}
+        if question.threshold is not None:
+            details |= self._effort(step, course, system, searches) | {"discovery_seconds": discovery}
+        return Level(Estimate(value + self.offset, error), pruned[-1], details)
+
+    def _system(self, graph: Graph, stencils: Stencils) -> System:
+        """The readings: each measure, the two losses and the total; then what is earned, and the jumps."""
+        count, accumulated = len(graph.dwell), self.question.accumulated
+        sinks = np.arange(count) == np.array([[LOST], [ESCAPED]])
+        seen = np.vstack(
+            [graph.rewards.T * (not accumulated), sinks, np.ones((1 - self.question.classic, count))]
+        )
+        earned = [(graph.rewards * graph.dwell[:, None] + graph.impulses).T] if accumulated else []
+        earned += [graph.flags & JUMP > 0] if stencils.exposed.any() else []
+
+        # Values are continuous from the right: a deadline at the time of a reading has passed.
+        settling = np.flatnonzero(graph.flags & SETTLING)
+        if len(settling):
+            onward, measures = graph.flow.instant[:, settling], graph.rewards.shape[1]
+            seen[:, settling] = 0.0
+            passed = seen @ onward
+            passed[:measures] += accumulated * graph.impulses[settling].T
+            if (among := onward[settling]).nnz:
+                passed = splu(sparse.csc_array(sparse.eye_array(len(settling)) - among.T)).solve(passed.T).T
+            seen[:, settling] = passed
+        return System(graph.flow, seen, np.vstack([np.zeros((0, count)), *earned]))
+
+    def _masked(self, system: System, graph: Graph, steps: int) -> tuple[System, Searches | None]:
+        question = self.question
+        if not question.masks or not steps:
+            return system, None
+        if not question.classic:
+            return shortened(system, steps, only_if_faster=question.masks == "auto"), None
+        relevance = Relevance(system)
+        if question.masks == "auto" and not relevance.pays(steps):
+            return system, None
+        return relevance.masked(graph.first_step, steps, question.threshold or 0.0, self.budget)
+
+    def _effort(
+        self, step: float, course: Course, system: System, searches: Searches | None
+    ) -> dict[str, Any]:
+        count = len(course.proxels)
+        searches = searches or Searches(*np.zeros((4, 0), int))
+        if len(system.masks.targets):
+            self.work["mask entries"] = int(np.count_nonzero(system.masks.weights))
+        if len(searches.step):
+            self.work.update(masks=len(searches.step), searched=int(searches.proxels.sum()))
+            self.work["unmerged entries"] = int(searches.unmerged.sum())
+        steps = {
+            "time": step * np.arange(count),
+            "proxels": course.proxels,
+            "searched": np.bincount(searches.step, searches.proxels, count).astype(int),
+            "seconds": course.seconds + np.bincount(searches.step, searches.seconds, count),
+            "search_seconds": np.bincount(searches.step, searches.seconds, count),
+        }
+        return {"steps": pd.DataFrame(steps)}
+
+
+def _is_condition(node: Node) -> bool:
+    return isinstance(node, Apply) and node.operator in (*COMPARISONS, "and", "or", "not")

@@ -1,0 +1,235 @@
+"""What happens to one proxel in one step: which transition fires first, and when.
+
+Classic scheme: each transition fires with probability hazard(age) * step, at the end of the step.
+
+Default scheme: the race between the enabled transitions is integrated exactly, and a firing at the
+fraction u of the step is shared between the step's start (1 - u, "early") and its end (u, "late"). That
+keeps each mean delay, however short, and leaves an error of second order where the solution is smooth.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import WorkbenchError
+from ..._jit import Array, inlined, kernel
+from ...net import laws
+from .clocks import NO_CLOCK, SAME_TIME, ClockedNet, Firings
+
+_POINTS = 4
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+
+# A cell is one step in the life of one clock. Its columns:
+RARITY = 0  # -log of the probability of getting this old, at least
+OVERDUE = 1  # 1 where the delay cannot be longer
+_RISE = 2  # of the cumulative hazard over the step; in the classic scheme, the probability of firing
+_SURVIVAL = 3  # to each Gauss point
+_HAZARD = _SURVIVAL + _POINTS
+_COLUMNS = _HAZARD + _POINTS
+
+
+class Cells(NamedTuple):
+    """Clock c at an age of k steps is row first[c] + k; clocks before `fixed` have none."""
+
+    step: float
+    fixed: int
+    precision: float
+    """The relative error allowed in integrating a race."""
+    first: Array
+    rows: Array
+
+
+class Shares(NamedTuple):
+    """By firing of the marking at hand."""
+
+    early: Array
+    late: Array
+    panel_early: Array
+    panel_late: Array
+    alive: Array
+    """By Gauss point."""
+
+
+def empty_shares(firings: Firings) -> Shares:
+    most = int(np.diff(firings.first).max())
+    return Shares(np.zeros(most), np.zeros(most), np.zeros(most), np.zeros(most), np.zeros(_POINTS))
+
+
+def tabulated(net: ClockedNet, step: float, counts: list[int], precision: float, *, classic: bool) -> Cells:
+    """`counts` gives the number of ages for each clock."""
+    fixed = 0 if classic else len(net.delays)
+    tables = [np.zeros((0, _COLUMNS))] * (fixed + 1)
+    for clock in range(fixed, len(counts)):
+        ages = step * np.arange(counts[clock])
+        with np.errstate(invalid="ignore"):
+            rows = (_classic_cells if classic else _exact_cells)(net, clock, ages, step)
+        tables.append(rows[: np.argmax(rows[:, OVERDUE]) + 1] if rows[:, OVERDUE].any() else rows)
+    return Cells(step, fixed, precision, np.cumsum([len(rows) for rows in tables]), np.concatenate(tables))
+
+
+def _classic_cells(net: ClockedNet, clock: int, ages: Array, step: float) -> Array:
+    rows = np.zeros((len(ages), _COLUMNS))
+    # A deterministic delay ends with the step in which it falls.
+    hazards = net.law(laws.HAZARD, clock, (ages + step * (clock < len(net.delays))) * (1 + SAME_TIME))
+    if clock >= len(net.delays) and math.isinf(hazards[0]):
+        raise WorkbenchError(
+            f"the hazard of transition {net.names[clock]!r} is infinite at age 0, so the classic scheme "
+            'cannot start it. Leave out scheme="classic": the default scheme can.'
+        )
+    rows[:, OVERDUE] = np.isinf(hazards)
+    rows[:, _RISE] = np.where(np.isinf(hazards), 1.0, hazards * step)
+    rows[1:, RARITY] = np.cumsum(np.minimum(rows[:-1, _RISE], 1))
+    return rows
+
+
+def _exact_cells(net: ClockedNet, clock: int, ages: Array, step: float) -> Array:
+    rows = np.zeros((len(ages), _COLUMNS))
+    inner = ages[:, None] + step * _NODES
+    levels = net.law(laws.CUMULATIVE_HAZARD, clock, np.append(ages, ages[-1] + step))
+    survival = np.exp(levels[:-1, None] - net.law(laws.CUMULATIVE_HAZARD, clock, inner))
+    rows[1:, RARITY] = levels[:-2]  # a late firing of another transition may have rounded the age up
+    rows[:, OVERDUE] = np.isinf(net.law(laws.CUMULATIVE_HAZARD, clock, ages * (1 + SAME_TIME)))
+    rows[rows[:, OVERDUE] > 0, RARITY] = 0
+    rows[:, _RISE] = np.diff(levels)
+    rows[:, _SURVIVAL:_HAZARD] = survival
+    rows[:, _HAZARD:] = np.where(survival > 0, net.law(laws.HAZARD, clock, inner), 0)
+    return rows
+
+
+@kernel
+def classic_race(firings: Firings, cells: Cells, marking: int, ages: Array, shares: Shares) -> float:
+    """Fill `shares`, and return the probability that nothing fires."""
+    first, total = firings.first[marking], 0.0
+    count = firings.first[marking + 1] - first
+    for i in range(count):
+        clock = firings.clock[first + i]
+        shares.early[i] = 0.0
+        shares.late[i] = firings.rate[first + i] * cells.step
+        if clock != NO_CLOCK:
+            shares.late[i] = cells.rows[cells.first[clock] + ages[clock], _RISE]
+        total += shares.late[i]
+    if total < 1 - 1e-9:
+        return 1 - total
+    _rescale(shares.early, shares.late, count, 1 / total)
+    return 0.0
+
+
+@kernel
+def exact_race(firings: Firings, cells: Cells, marking: int, ages: Array, shares: Shares) -> float:
+    """Fill `shares`, and return the probability that nothing fires. No clock is due yet."""
+    first, alive = firings.first[marking], shares.alive
+    count = firings.first[marking + 1] - first
+    exponential = rise = rarity = 0.0
+    for point in range(_POINTS):
+        alive[point] = _WEIGHTS[point] * cells.step
+    for firing in range(first, first + count):
+        clock = firings.clock[firing]
+        exponential += firings.rate[firing] * cells.step
+        if clock >= cells.fixed:
+            cell = cells.rows[cells.first[clock] + ages[clock]]
+            rise, rarity = rise + cell[_RISE], rarity + cell[RARITY]
+            for point in range(_POINTS):
+                alive[point] *= cell[_SURVIVAL + point]
+    if exponential > 0:
+        for point in range(_POINTS):
+            alive[point] *= math.exp(-exponential * _NODES[point])
+
+    found = 0.0
+    for i in range(count):
+        clock, early, late = firings.clock[first + i], 0.0, 0.0
+        for point in range(_POINTS):
+            hazard = firings.rate[first + i]
+            if clock >= cells.fixed:
+                hazard = cells.rows[cells.first[clock] + ages[clock], _HAZARD + point]
+            early += alive[point] * hazard * (1 - _NODES[point])
+            late += alive[point] * hazard * _NODES[point]
+        shares.early[i], shares.late[i] = early, late
+        found += early + late
+
+    # The probability that anything fires is known exactly, which checks the quadrature.
+    fires = -math.expm1(-rise - exponential)
+    allowed = cells.precision * fires + 1e-14 * rarity
+    if not abs(found - fires) <= allowed:
+        found = _race_in_panels(firings, cells, marking, ages, shares, allowed)
+    if found == 0:
+        return 1.0
+    _rescale(shares.early, shares.late, count, fires / found)
+    return math.exp(-rise - exponential)
+
+
+@kernel
+def _race_in_panels(
+    firings: Firings, cells: Cells, marking: int, ages: Array, shares: Shares, allowed: float
+) -> float:
+    """Cross the step in panels that shrink around an infinite hazard, a corner or a stiff rate."""
+    count = firings.first[marking + 1] - firings.first[marking]
+    _rescale(shares.early, shares.late, count, 0.0)
+    start, width, alive, total = 0.0, 0.5, 1.0, 0.0
+    while start < 1 and alive > 1e-20:
+        width = min(width, 1 - start)
+        found, rise, steepest = _panel(firings, cells, marking, ages, shares, start, width)
+        fires = -math.expm1(-rise)
+        if not alive * abs(found - fires) <= allowed and width > 1e-13 * start + 1e-280:
+            width /= 2
+            continue
+        if not 0 < found < math.inf:  # the Gauss points missed a spike
+            _rescale(shares.panel_early, shares.panel_late, count, 0.0)
+            shares.panel_early[steepest], shares.panel_late[steepest], found = 1 - start, start, 1.0
+        for i in range(count):
+            shares.early[i] += shares.panel_early[i] / found * alive * fires
+            shares.late[i] += shares.panel_late[i] / found * alive * fires
+        total += alive * fires
+        start, width, alive = start + width, 2 * width, alive * math.exp(-rise)
+    return total
+
+
+@inlined
+def _panel(
+    firings: Firings, cells: Cells, marking: int, ages: Array, shares: Shares, start: float, width: float
+) -> tuple[float, float, int]:
+    """Gauss's rule from `start`: its total, the rise of all cumulative hazards, and whose rises most."""
+    first, step, alive = firings.first[marking], cells.step, shares.alive
+    count = firings.first[marking + 1] - first
+    rise, most, steepest = 0.0, 0.0, 0
+    for point in range(_POINTS):
+        alive[point] = _WEIGHTS[point] * width * step
+    for i in range(count):
+        clock = firings.clock[first + i]
+        age = (ages[clock] + start) * step if clock >= cells.fixed else 0.0
+        level = _level(firings, cells, first + i, age)
+        for point in range(_POINTS):
+            reached = _level(firings, cells, first + i, age + _NODES[point] * width * step)
+            alive[point] *= math.exp(level - reached) if level < math.inf else 0.0
+        own = _level(firings, cells, first + i, age + width * step) - level if level < math.inf else level
+        rise += max(own, 0.0)
+        if own > most:
+            most, steepest = own, i
+    found = 0.0
+    for i in range(count):
+        clock, early, late = firings.clock[first + i], 0.0, 0.0
+        for point in range(_POINTS):
+            at, hazard = start + _NODES[point] * width, firings.rate[first + i]
+            if clock >= cells.fixed and alive[point] > 0:
+                hazard = laws.hazard(firings.laws[clock], firings.table, (ages[clock] + at) * step)
+            early += alive[point] * hazard * (1 - at)
+            late += alive[point] * hazard * at
+        shares.panel_early[i], shares.panel_late[i] = early, late
+        found += early + late
+    return found, rise, steepest
+
+
+@inlined
+def _level(firings: Firings, cells: Cells, firing: int, age: float) -> float:
+    clock = firings.clock[firing]
+    if clock < cells.fixed:
+        return firings.rate[firing] * age
+    return laws.cumulative_hazard(firings.laws[clock], firings.table, age)
+
+
+@inlined
+def _rescale(early: Array, late: Array, count: int, factor: float) -> None:
+    for i in range(count):
+        early[i] = early[i] * factor if factor else 0.0
+        late[i] = late[i] * factor if factor else 0.0

@@ -1,0 +1,95 @@
+"""Values at the times asked for, from values on the grid.
+
+A time between grid points is interpolated, from points that have no jump or kink between them and it where
+there are enough. Elsewhere, whatever may jump nearby is counted as error.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import Array
+from .clocks import SAME_TIME
+from .steps import Scales, divides
+
+_POINTS = 8
+_ORDER = 6  # of the differences that bound the error; unlike a remainder term they also see a singularity
+_MOST_SUMS = 20_000
+
+
+class Stencils(NamedTuple):
+    """A row for each time."""
+
+    steps: Array
+    weights: Array
+    doubt: Array
+    """The multiple of the differences that is counted as error."""
+    exposed: Array
+    """Two steps: a deadline between them may be on either side of the time."""
+
+    def wanted(self) -> Array:
+        return np.union1d(self.steps, self.exposed)
+
+    def values(self, readings: Array) -> tuple[Array, Array]:
+        """Values and their errors; `readings` has a row for each of the wanted steps."""
+        near = readings[np.searchsorted(self.wanted(), self.steps)]
+        rough = np.abs(np.diff(near, _ORDER, axis=1)).max(axis=1, initial=0.0)
+        return np.einsum("tp,tpm->tm", self.weights, near), self.doubt[:, None] * rough
+
+    def exposure(self, running_total: Array) -> Array:
+        before, after = running_total[np.searchsorted(self.wanted(), self.exposed)].T
+        return after - before
+
+
+def linear_stencils(times: Array, step: float) -> Stencils:
+    position = np.where(divides(step, times), np.rint(times / step), times / step)
+    steps, beyond = np.stack([np.floor(position), np.ceil(position)], axis=1).astype(int), position % 1
+    return Stencils(steps, np.stack([1 - beyond, beyond], axis=1), np.zeros(len(times)), 0 * steps)
+
+
+def smooth_stencils(times: Array, step: float, scales: Scales, piece: float) -> Stencils:
+    position, delays = times / step, scales.net.delays
+    first, last, wander = np.zeros(len(times)), np.full(len(times), math.inf), np.zeros(len(times))
+    on_grid = divides(step, times) & scales.exact_deadlines(step)
+    if not scales.exact_deadlines(step):
+        # Each deadline that is moved onto the grid is off by less than a step.
+        wander = np.ceil(times[:, None] / delays).sum(axis=1)
+        sums = _sums_of_delays(scales, step, times[-1])
+        after = np.searchsorted(sums, times * (1 + SAME_TIME), side="right")
+        first = np.ceil(sums[after - 1] / step) + wander * (after > 1)
+        last = np.floor(np.append(sums, 0.0)[after] / step) - wander - len(delays)
+    elif piece < math.inf:
+        first = np.floor(times / piece * (1 + SAME_TIME)) * round(piece / step)
+        last = first + round(piece / step) - 1
+    sheltered = last - first >= _POINTS - 1
+    first, last = np.where(sheltered, first, 0), np.where(sheltered, last, math.inf)
+    start = np.clip(np.floor(position) - _POINTS // 2 + 1, first, last - _POINTS + 1)
+
+    points = np.arange(_POINTS)
+    distances = (position - start)[:, None] - points
+    weights = np.stack([np.delete(distances / (p - points + (points == p)), p, 1).prod(1) for p in points], 1)
+    doubt = np.maximum(
+        np.sort(np.abs(distances), axis=1)[:, :_ORDER].prod(axis=1) / math.factorial(_ORDER), 1
+    )
+    steps = np.where(on_grid[:, None], np.rint(position)[:, None], start[:, None] + points)
+    weights[on_grid], doubt[on_grid] = points == 0, 0.0
+
+    reach = np.ceil(2 * np.sqrt(np.minimum(wander, position)))
+    exposed = np.stack([np.maximum(start - reach, 0), start + _POINTS + reach], axis=1)
+    exposed[on_grid | sheltered | (len(delays) == 0)] = 0
+    return Stencils(steps.astype(int), weights, doubt, exposed.astype(int))
+
+
+def _sums_of_delays(scales: Scales, step: float, horizon: float) -> Array:
+    """Every time at which a measure can jump, to beyond the horizon; just 0 if they cannot be relied on."""
+    net, sums = scales.net, np.zeros(1)
+    if net.firings.resumes[: len(net.delays)].any() or scales.blurred_phases(step):
+        return sums
+    end = horizon * (1 + SAME_TIME) + net.delays.min()
+    for delay in np.unique(np.append(net.delays, scales.corners)):
+        if len(sums) * end / delay > _MOST_SUMS:
+            return np.zeros(1)
+        sums = np.unique(sums[:, None] + delay * np.arange(end // delay + 1))
+        sums = sums[sums <= end]
+    return sums

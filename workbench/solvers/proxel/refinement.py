@@ -1,0 +1,75 @@
+"""Halve the step until the error at every time is within the tolerance, or the budget is spent."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._jit import Array
+from ..markov.accuracy import Estimate
+from .analysis import Analysis
+from .budget import OverBudget
+from .extrapolation import limit, observed_order
+
+_MOST_LEVELS = 80
+_LEVELS_IN_NOISE = 3
+
+
+class Answer(NamedTuple):
+    estimates: tuple[Array, Array, Array]
+    """Values, lows and highs, as times by measures."""
+    shortfall: str | None
+    """Why the tolerance was not met."""
+    details: dict[str, Any]
+
+
+def refined(analysis: Analysis, times: Array) -> Answer:
+    """`times` are above 0. Those that are done drop out, so that an early one can have steps of its own."""
+    question, step = analysis.question, analysis.plan.first_step
+    shape = analysis.bounds(times)[0].shape
+    best = Estimate(np.full(shape, math.nan), np.full(shape, math.inf))
+    unsettled, levels, regular, in_noise = np.arange(len(times)), [], 0, 0
+    history: list[tuple[float, float, float]] = []
+    details: dict[str, Any] = {"masks": False, "pruned": 0.0, "order": math.nan}
+    shortfall: str | None = "at any step"
+    try:
+        for _ in range(_MOST_LEVELS):
+            level = analysis.level(step, times[unsettled])
+            levels.append(level.estimate)
+            regular = regular + 1 if analysis.scales.regular(step) else 0
+            value, error = limit(levels, regular, analysis.scales.powers)
+            error[~analysis.scales.resolves(step, times[unsettled])] = math.inf
+            best.value[unsettled], best.error[unsettled] = value, error
+            details |= level.details | {"pruned": float(level.pruned.sum()), "order": observed_order(levels)}
+            history.append((step, details["order"], float(error.max())))
+
+            allowed = question.tolerance * (np.abs(value) if question.passage else 1)
+            still = ~(error <= allowed).all(axis=1)
+            if not still.any():
+                shortfall = None
+                break
+            in_noise = in_noise + 1 if ((error <= allowed) | (error < 1e-10 * np.abs(value))).all() else 0
+            if in_noise > _LEVELS_IN_NOISE:
+                raise OverBudget("because rounding errors are larger than the tolerance")
+            unsettled, step = unsettled[still], step / 2
+            levels = [Estimate(earlier.value[still], earlier.error[still]) for earlier in levels]
+    except OverBudget as reason:
+        shortfall = str(reason)
+    details["levels"] = pd.DataFrame(history, columns=["step", "order", "error"])
+    least, most = analysis.bounds(times)
+    least, most = least - 1e-15 * np.abs(least), most + 1e-15 * np.abs(most)
+    value = np.clip(best.value, least, most)
+    return Answer(
+        (value, np.fmax(value - best.error, least), np.fmin(value + best.error, most)), shortfall, details
+    )
+
+
+def at_one_step(analysis: Analysis, times: Array, step: float) -> Answer:
+    unknown = np.full(analysis.bounds(times)[0].shape, math.nan)
+    try:
+        level = analysis.level(step, times)
+    except OverBudget as reason:
+        return Answer((unknown, unknown, unknown), str(reason), {})
+    details = level.details | {"pruned": float(level.pruned.sum())}
+    return Answer((level.estimate.value, unknown, unknown), None, details)

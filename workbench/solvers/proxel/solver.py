@@ -1,0 +1,152 @@
+"""proxel: the public solver."""
+
+import dataclasses
+import math
+import time
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._errors import WorkbenchError, positive, unknown, warn
+from ...net.flat import GENERAL
+from ...net.model import Net
+from ..question import LONG_RUN, compile_question
+from ..result import Result, make_result
+from .analysis import Analysis, Question
+from .budget import budgeted
+from .refinement import Answer, at_one_step, refined
+
+SCHEMES = ("extrapolated", "classic")
+MAX_STATES = 8_000_000
+_TOLERANCE = 1e-4
+_THRESHOLD = 1e-15
+_FIXED_STEP_TOLERANCE = 1e-8  # decides how many markings of a large net are kept
+
+
+def proxel(
+    net: Net,
+    times: ArrayLike | None = None,
+    *,
+    accumulated: bool = False,
+    tolerance: float | None = None,
+    step: float | None = None,
+    scheme: Literal["extrapolated", "classic"] = "extrapolated",
+    masks: bool | Literal["auto"] | None = None,
+    threshold: float | None = None,
+    max_seconds: float = 60.0,
+    max_states: int = MAX_STATES,
+) -> Result:
+    """Solve a net with any delays numerically, by following the probability of each marking and its ages.
+
+    Without `times` the measures are time averages over the long run; with `accumulated=True` they are
+    integrated from 0 to each time. A firing at exactly one of the times has happened at that time.
+
+    The step is halved, and the results are extrapolated, until each value is within `tolerance` (absolute;
+    1e-4 unless given) of the truth; `low` and `high` include all that was pruned. If that takes more than
+    `max_seconds`, or more than `max_states` combinations of marking and ages, the result has
+    `converged=False` and the error that was reached, and there is a warning.
+
+    Give `step` instead of `tolerance` for one pass without an error estimate. Ages less likely than
+    `threshold` (1e-15 unless given) are then pruned. `scheme="classic"` is the textbook method, of first
+    order, and needs a step. `masks` lets probability jump over proxels that need not be visited; it changes
+    the time taken, not the answer. It is False in the classic scheme and otherwise "auto", unless given.
+
+    `work` counts the distinct `states` (marking and ages), the `steps`, and the `proxels` processed in them.
+    `details` has `pruned` (the probability lost) and `masks` (whether they were used). With a tolerance it
+    adds the observed `order` and a table of the `levels`; with a step and times, `discovery_seconds` and a
+    table of the `steps` with the proxels and seconds of each.
+    """
+    started = time.perf_counter()
+    compiled, points = compile_question(net, times, accumulated)
+    if scheme not in SCHEMES:
+        raise unknown("scheme", scheme, SCHEMES)
+    classic = scheme == "classic"
+    if masks is None:
+        masks = False if classic else "auto"
+    if not isinstance(masks, bool | np.bool_) and not (isinstance(masks, str) and masks == "auto"):
+        raise WorkbenchError(f'masks must be True, False or "auto", not {masks!r}.')
+    tolerance, threshold = _checked_accuracy(tolerance, step, threshold, classic)
+    question = Question(compiled, points, accumulated, tolerance, classic, masks, threshold)
+
+    with budgeted(max_seconds, max_states) as budget:
+        later = points[points > 0]
+        analysis = Analysis(dataclasses.replace(question, times=later if len(later) else np.ones(1)), budget)
+        if not len(later):
+            answer = Answer((np.zeros((0, len(net.measures))),) * 3, None, {})
+        else:
+            answer = refined(analysis, later) if step is None else at_one_step(analysis, later, float(step))
+    estimates = answer.estimates
+    if points[0] == 0:
+        value = analysis.net.start_impulses if accumulated else analysis.net.start @ analysis.net.rewards
+        error = 1e-15 * np.abs(value) if step is None else math.nan
+        initial = value, value - error, value + error
+        values, lows, highs = (np.vstack(both) for both in zip(initial, estimates, strict=True))
+        estimates = values, lows, highs
+    if answer.shortfall:
+        _warn_of_shortfall(question, answer.shortfall, step)
+    return make_result(
+        "proxel",
+        list(net.measures),
+        points,
+        estimates,
+        seconds=time.perf_counter() - started,
+        work=analysis.work,
+        converged=not answer.shortfall,
+        accumulated=accumulated,
+        details=answer.details,
+    )
+
+
+def mean_time_to_halt(net: Net, *, tolerance: float, max_seconds: float) -> Result:
+    """The measure "mean_time" of a net that is sure to halt, to a relative tolerance and without a warning."""
+    started = time.perf_counter()
+    compiled, _ = compile_question(net.with_measures(halted=0), None, False)
+    with budgeted(max_seconds, MAX_STATES) as budget:
+        analysis = Analysis(Question(compiled, LONG_RUN, False, tolerance, passage=True), budget)
+        answer = refined(analysis, LONG_RUN)
+    return make_result(
+        "proxel",
+        ["mean_time"],
+        LONG_RUN,
+        answer.estimates,
+        seconds=time.perf_counter() - started,
+        work=analysis.work,
+        converged=not answer.shortfall,
+        details=answer.details,
+    )
+
+
+def _checked_accuracy(
+    tolerance: float | None, step: float | None, threshold: float | None, classic: bool
+) -> tuple[float, float | None]:
+    if step is None:
+        if classic:
+            raise WorkbenchError(
+                'scheme="classic" has no error control and needs a step, such as step=0.05. '
+                "Leave the scheme out to have the step chosen for a tolerance."
+            )
+        if threshold is not None:
+            raise WorkbenchError("threshold goes with a fixed step; with a tolerance, pruning follows that.")
+        return positive("tolerance", _TOLERANCE if tolerance is None else tolerance), None
+    positive("step", step)
+    if tolerance is not None:
+        raise WorkbenchError("give either a step or a tolerance, for which the step is chosen; not both.")
+    threshold = positive("threshold", _THRESHOLD if threshold is None else threshold)
+    if threshold >= 1:
+        raise WorkbenchError(f"threshold is a probability and must be below 1, not {threshold!r}.")
+    return _FIXED_STEP_TOLERANCE, threshold
+
+
+def _warn_of_shortfall(question: Question, shortfall: str, step: float | None) -> None:
+    if (question.compiled.flat.transitions["kind"] == GENERAL).any():
+        suits = "wb.simulate, whose cost does not grow with the number of clocks (wb.restart for rare events)"
+    else:
+        suits = "wb.markov, since all delays are exponential (wb.simulate if the net is unbounded)"
+    if step is None:
+        outcome = (
+            f"the tolerance {question.tolerance:g} was not met {shortfall}; low and high show what is known"
+        )
+    else:
+        outcome = f"step={step:g} could not be run {shortfall}, so there are no values"
+    warn(f"{outcome}. Allow more, or use {suits}.")

@@ -1,0 +1,162 @@
+"""The reward experiments of Brandt (2006), and the comparison of the original proxel method with masks."""
+
+import itertools
+import string
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from .._bundled_files import DATA
+from .._errors import WorkbenchError, positive, whole
+from ..display import figures
+from ..files.nets import read_net
+from ..net.distributions import Deterministic, Uniform, Weibull
+from ..net.model import Net
+from ..solvers.proxel import proxel
+from ..solvers.result import Result
+
+ORIGINAL = "original"
+_CURVE_POINTS = 101
+_MASK_COLORS = (figures.METHOD_COLORS["masks"], figures.BLUE, figures.PURPLE, figures.ORANGE, figures.SKY)
+
+
+def worked_example() -> Net:
+    """Section 3.5: a machine that works and is maintained in turn."""
+    net = Net("maintenance")
+    net.place("Work", tokens=1)
+    net.place("Maint")
+    net.transition("T1", Weibull(scale=1, shape=2), inputs="Work", outputs="Maint")
+    net.transition("T2", Uniform(low=0, high=1), inputs="Maint", outputs="Work")
+    net.measure("Work", "#Work")
+    return net
+
+
+def machine(**parameters: float) -> Net:
+    """Experiment 1."""
+    return read_net(DATA / "machine.toml").with_parameters(**parameters)
+
+
+def weibull_machine(scale: float = 1.0, shape: float = 2.0) -> Net:
+    """Experiment 2: the same machine, with Weibull delays for T1 and T2."""
+    first, net = machine(), Net("Weibull machine", machine().parameters)
+    for name, place in first.places.items():
+        net.place(name, place.tokens)
+        net.measure(name, f"#{name}")
+    for name, old in first.transitions.items():
+        delay = Weibull(scale=scale, shape=shape) if name in ("T1", "T2") else old.delay
+        net.transition(name, delay, inputs=old.inputs, outputs=old.outputs, memory=old.memory)
+    return net
+
+
+def queue(capacity: int = 10, arrival_mean: float = 1.0, service: float = 1.0) -> Net:
+    """Experiment 3. The thesis stores the age of the exponential arrivals, as a Weibull of shape 1 does."""
+    net = Net("queue")
+    net.place("W")
+    net.transition("T1", Weibull(scale=arrival_mean, shape=1), outputs="W", inhibitors={"W": capacity})
+    net.transition("T2", Deterministic(value=service), inputs="W")
+    net.measure("empty", "#W == 0")
+    return net
+
+
+def complete_graph(states: int = 9, scale: float = 2.0, shape: float = 2.0) -> Net:
+    """Experiment 4: every state leads to every other."""
+    if whole("states", states, least=3) > len(string.ascii_uppercase):
+        raise WorkbenchError(f"states are named A to Z, so there can be at most 26, not {states}.")
+    net, names = Net("complete graph"), string.ascii_uppercase[: int(states)]
+    for name in names:
+        net.place(name, tokens=int(name == "A"))
+    for source, target in itertools.permutations(names, 2):
+        net.transition(source + target, Weibull(scale=scale, shape=shape), inputs=source, outputs=target)
+    net.measure("C", "#C")
+    return net
+
+
+@dataclass(frozen=True)
+class Run:
+    """One pass of the classic scheme."""
+
+    result: Result
+    steps: pd.DataFrame
+    """As in the result's details, with each step's least time over several passes."""
+
+    @property
+    def seconds(self) -> float:
+        return float(self.steps["seconds"].sum())
+
+    def curve(self, measure: str) -> pd.DataFrame:
+        table = self.result.table
+        return table[table["measure"] == measure]
+
+    def gap(self, other: "Run") -> float:
+        """The largest difference in any measure that both have."""
+        both = self.result.table.merge(other.result.table, on=["measure", "time"])
+        return float((both["value_x"] - both["value_y"]).abs().max())
+
+    def ahead_from(self, other: "Run", column: str = "seconds") -> float | None:
+        """The time from which its accumulated cost stays below the other's, if it ends below."""
+        behind = np.flatnonzero(self.steps[column].cumsum() > other.steps[column].cumsum())
+        if len(behind) and behind[-1] == len(self.steps) - 1:
+            return None
+        return float(self.steps["time"].iloc[behind[-1] + 1 if len(behind) else 0])
+
+    def with_masks_ready(self) -> "Run":
+        """What it would have cost had the masks been built beforehand."""
+        steps = self.steps
+        stepping = steps["seconds"] - steps["search_seconds"]
+        return Run(self.result, steps.assign(seconds=stepping, search_seconds=0.0, handled=steps["proxels"]))
+
+
+def classic_run(net: Net, step: float, end: float, *, masks: bool, passes: int = 1) -> Run:
+    """`steps` gains the column `handled`: the proxels stepped and searched together."""
+    times = np.linspace(0, positive("end", end), _CURVE_POINTS)
+    results = [proxel(net, times, step=step, scheme="classic", masks=masks) for _ in range(passes)]
+    if not results[0].converged:
+        raise WorkbenchError(
+            f"step={step:g} until {end:g} is too much work; take a larger step or an earlier end."
+        )
+    tables = [result.details["steps"] for result in results]
+    searching = np.min([table["search_seconds"] for table in tables], axis=0)
+    stepping = np.min([table["seconds"] - table["search_seconds"] for table in tables], axis=0)
+    handled = tables[0]["proxels"] + tables[0]["searched"]
+    return Run(
+        results[0], tables[0].assign(seconds=stepping + searching, search_seconds=searching, handled=handled)
+    )
+
+
+def summary(runs: Mapping[str, Run]) -> pd.DataFrame:
+    """Work and time of each run; the first is the original."""
+    original = next(iter(runs.values()))
+    rows = {
+        name: {
+            "proxels stepped": f"{run.steps['proxels'].sum():,}",
+            "proxels searched": f"{run.steps['searched'].sum():,}",
+            "masks": f"{run.result.work.get('masks', 0):,}",
+            "mask entries": f"{run.result.work.get('mask entries', 0):,}",
+            "time (ms)": f"{1e3 * run.seconds:.3g}",
+            "largest gap to the original": f"{run.gap(original):.1e}" if run is not original else "",
+        }
+        for name, run in runs.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def cost_figure(
+    runs: Mapping[str, Run], column: str = "seconds", *, accumulated: bool = False, log: bool = False
+) -> go.Figure:
+    """`column` is "seconds", "proxels" or "handled"."""
+    what, unit = ("computing time", " (ms)") if column == "seconds" else ("proxels", "")
+    title = f"{what} so far{unit}" if accumulated else f"{what} per step{unit}"
+    chart, colors = figures.figure("model time t", title, log_y=log), itertools.cycle(_MASK_COLORS)
+    for name, run in runs.items():
+        cost = run.steps[column] * (1e3 if column == "seconds" else 1)
+        color = figures.METHOD_COLORS["classic"] if name == ORIGINAL else next(colors)
+        figures.add_curve(chart, run.steps["time"], cost.cumsum() if accumulated else cost, name, color)
+    return chart
+
+
+def when(time: float | None) -> str:
+    """`Run.ahead_from` in words."""
+    return "never ahead for good" if time is None else f"ahead from t = {time:.3g}"
