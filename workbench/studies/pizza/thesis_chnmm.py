@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import WorkbenchError
+from ..._errors import WorkbenchError, whole
 from ..._jit import Array
 from ...hidden.line import Line
 from ...net.distributions import Distribution, Weibull, law_arrays
@@ -71,7 +71,7 @@ class ThesisCHnMM:
         """
         delays = [(view.machine.life, view.machine.repair) for view in self._views]
         history = []
-        for _ in range(iterations + 1):
+        for _ in range(whole("iterations", iterations) + 1):
             models = [
                 m._replace(laws=law_arrays(list(own))[0]) for m, own in zip(self._models, delays, strict=True)
             ]

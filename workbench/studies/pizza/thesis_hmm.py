@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._errors import whole
 from ..._jit import Array
 from ...hidden.hmm import passes
 from ...hidden.hmm.kernels import Chain
@@ -78,7 +79,7 @@ class ThesisHMM:
             yield self._chain(view, transitions[None])
 
     def _training(self, chain: Chain, iterations: int) -> Iterator[tuple[Array, float, float]]:
-        for _ in range(iterations + 1):
+        for _ in range(whole("iterations", iterations) + 1):
             likelihood, counts = passes.expected_counts(chain)
             moves, transitions = counts.moves[_USUAL:].sum(axis=0), np.exp(chain.moves[_USUAL])
             moves[AA, AA] += self._skipped
