@@ -56,6 +56,12 @@ def test_a_code_page_is_followed_if_declared_and_otherwise_named(read):
         assert "prüfen" in read(pipe_pump().replace("repair", "prüfen").encode("cp1252")).transitions
 
 
+def test_text_from_a_web_page_or_from_two_editors(read):
+    assert both_down(read(TOML_PUMP.replace(" = ", "\xa0=\xa0"))) == pytest.approx(BOTH_DOWN)
+    with pytest.warns(wb.WorkbenchWarning, match="Windows-1252"):
+        assert read('name = "Süd"'.encode() + "# für".encode("cp1252") + TOML_PUMP.encode()).name == "Süd"
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

@@ -9,7 +9,7 @@ from typing import Any
 
 import tomli_w
 
-from .._errors import WorkbenchError, located, unknown
+from .._errors import WorkbenchError, finite, located, unknown
 from ..net.distributions import FAMILIES, Distribution, Frozen, as_distribution
 
 MAX_DEPTH = 32
@@ -28,6 +28,8 @@ def toml_document(text: str) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
+        if "\xa0" in text:  # no-break spaces, which come with text copied from a web page
+            return toml_document(text.replace("\xa0", " "))
         raise WorkbenchError(_syntax_problem(error, text)) from None
     level: list[Any] = [document]
     for _ in range(MAX_DEPTH):
@@ -111,8 +113,7 @@ def _frozen(name: str, given: dict[str, Any]) -> Distribution:
     check_keys(given, [*_shapes(laws[name]), "loc", "scale"])
     _require(given, _shapes(laws[name]))
     for key, value in given.items():
-        if not isinstance(value, int | float):
-            raise WorkbenchError(f"{key} must be a number, not {value!r:.80}.")
+        finite(key, value)
     return as_distribution(laws[name](**given))
 
 

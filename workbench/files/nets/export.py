@@ -7,6 +7,7 @@ from typing import NoReturn
 from ..._errors import WorkbenchError
 from ...net.elements import Transition
 from ...net.expressions import Expression
+from ...net.model import Net
 
 
 def refuse(tool: str, what: str) -> NoReturn:
@@ -18,6 +19,11 @@ def serves_all(transition: Transition, tool: str) -> bool:
     if transition.servers not in (1, "1", "infinite", math.inf):
         refuse(tool, f"servers={transition.servers!r}, only one or infinitely many")
     return transition.servers in ("infinite", math.inf)
+
+
+def priority_offset(net: Net) -> int:
+    """Other tools start the priorities of immediates at 1."""
+    return int(any(item.delay is None and item.priority == 0 for item in net.transitions.values()))
 
 
 def arcs_of(

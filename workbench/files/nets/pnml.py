@@ -9,7 +9,7 @@ from ..._errors import WorkbenchError, located, unknown, warn
 from ...net.distributions import Exponential
 from ...net.expressions import Expression, Parameter, Tokens
 from ...net.model import Net
-from .draft import Definition, Draft, definition, refuse_nondeterminism
+from .draft import Draft, definition, refuse_nondeterminism
 from .pnml_delays import delay_of, memory_of, properties_of, writer_of
 from .source import Request
 from .xml_tree import attribute, check_children, one_of, position_of
@@ -44,9 +44,16 @@ def _label(element: Element, tag: str) -> str:
     if label is None:
         return ""
     check_children(label, ("text", "value", "graphics", "toolspecific"))
-    return (
-        label.findtext("text") or label.findtext("value") or label.get("value") or label.text or ""
-    ).strip()
+    text = label.findtext("text") or label.findtext("value") or label.get("value") or label.text
+    return (text or "").strip()
+
+
+def _id_and_name(node: Element) -> tuple[str, str]:
+    return attribute(node, "id"), _label(node, "name") or attribute(node, "id")
+
+
+def _defined_name(node: Element) -> str:
+    return attribute(node, "name", node.get("id"))
 
 
 def _objects(page: Element) -> Iterator[Element]:
@@ -66,22 +73,17 @@ class _Reader:
         self._colour: str | None = None
         references = (node for tag in _REFERENCES for node in self._objects[tag])
         self._references = {attribute(node, "id"): attribute(node, "ref") for node in references}
-        self._rates = {
-            attribute(node, "id", attribute(node, "name", "")): attribute(
-                node, "name", attribute(node, "id", "")
-            )
-            for node in self._objects["definition"]
+        self._definition_names = {
+            node.get("id", ""): _defined_name(node) for node in self._objects["definition"]
         }
 
     def read(self, name: str, request: Request) -> Net:
-        places, transitions = (
-            [
-                (attribute(node, "id"), _label(node, "name") or attribute(node, "id"))
-                for node in self._objects[tag]
-            ]
-            for tag in ("place", "transition")
+        places, transitions = (list(map(_id_and_name, self._objects[tag])) for tag in ("place", "transition"))
+        definitions = (
+            definition(_defined_name(node), attribute(node, "expression", ""))
+            for node in self._objects["definition"]
         )
-        draft = Draft(name, request, self._definitions(), places, transitions, places_by_id=True)
+        draft = Draft(name, request, definitions, places, transitions, places_by_id=True)
         for node in self._objects["place"]:
             self._add_place(node, draft)
         memory = memory_of(self._net)
@@ -96,10 +98,6 @@ class _Reader:
         if self._dialect == "pm4py":
             _warn_of_races(net)
         return net
-
-    def _definitions(self) -> Iterator[Definition]:
-        for node in self._objects["definition"]:
-            yield definition(attribute(node, "name", node.get("id")), attribute(node, "expression", ""))
 
     def _node(self, key: str) -> str:
         """The node that an id stands for, through any references to other pages."""
@@ -124,7 +122,8 @@ class _Reader:
         key = attribute(node, "id")
         with located(f"place {draft.places[key]!r}"):
             check_children(node, _CHILDREN["place"])
-            tokens = draft.expression(self._count(_label(node, "initialMarking"), "0"))
+            marking = self._count(_label(node, "initialMarking"), "0")
+            tokens = draft.expression(self._defined(node, "markingDefinition") or marking)
             written = self._count(_label(node, "capacity"), "0")
             capacity = 0 if written == "-1" else draft.count("capacity", written)
             if capacity and not isinstance(tokens, str) and tokens > capacity:
@@ -167,13 +166,18 @@ class _Reader:
         for part in node.findall("toolspecific"):
             if part.get("externalClass"):
                 raise WorkbenchError("it runs a Java class in PIPE, which cannot be done here; remove that.")
-            if key := attribute(part, "rateDefinition", ""):
-                if key not in self._rates:
-                    raise unknown("rate definition", key, self._rates)
-                return draft.expression(Parameter(self._rates[key]))
-        if not (text := _label(node, "rate") or default):
+        if not (source := self._defined(node, "rateDefinition") or _label(node, "rate") or default):
             raise WorkbenchError("it is timed but has no <rate>; give one.")
-        return draft.expression(text)
+        return draft.expression(source)
+
+    def _defined(self, node: Element, kind: str) -> Parameter | None:
+        """The definition that PIPE uses in place of the node's own label."""
+        for part in node.findall("toolspecific"):
+            if key := attribute(part, kind, ""):
+                if key not in self._definition_names:
+                    raise unknown("definition", key, self._definition_names)
+                return Parameter(self._definition_names[key])
+        return None
 
     def _add_arc(self, node: Element, ends: tuple[str, str], draft: Draft) -> None:
         check_children(node, _CHILDREN["arc"])

@@ -16,7 +16,7 @@ from ...net.elements import Place, Transition
 from ...net.expressions import Expression, Node, Number, constant, folded, resolve
 from ...net.model import Net
 from . import native, pnml
-from .export import arcs_of, refuse, serves_all
+from .export import arcs_of, priority_offset, refuse, serves_all
 from .pnml_delays import ANNOTATION, POLICIES, prom_properties
 from .source import Request
 from .syntax import decimal, foreign_text
@@ -62,8 +62,7 @@ class _Writer:
             raise unknown("dialect for writing", dialect, TOOLS)
         self._net, self._dialect, self._tool = net, dialect, TOOLS[dialect]
         self._prom = dialect == "prom"
-        # The other tools start the priorities of immediates at 1.
-        self._lift = any(item.delay is None and not item.priority for item in net.transitions.values())
+        self._offset = priority_offset(net)
         self._taken = {"net", "page"}
         self._numbers = itertools.count()
         self._places = {name: self._id(name) for name in net.places}
@@ -155,7 +154,10 @@ class _Writer:
             refuse(self._tool, "a rate or weight of 0")
         if self._prom:
             if delay is None:
-                timing = {"distributionType": "IMMEDIATE", "priority": str(transition.priority + self._lift)}
+                timing = {
+                    "distributionType": "IMMEDIATE",
+                    "priority": str(transition.priority + self._offset),
+                }
             else:
                 timing = prom_properties(delay.resolved(parameters)) | {"priority": "0"}
             _annotate(node, timing | {"weight": number if delay is None else "1"})
@@ -164,7 +166,7 @@ class _Writer:
             refuse(self._tool, f"the delay {delay!r}")
         self._label(node, "rate", number)
         self._label(node, "timed", str(delay is not None).lower())
-        priority = transition.priority + self._lift if delay is None else 1
+        priority = transition.priority + self._offset if delay is None else 1
         self._label(node, "priority", f"Default,{priority}" if self._dialect == "storm" else str(priority))
         if self._dialect == "pipe":
             self._label(node, "infiniteServer", str(unlimited).lower())

@@ -78,7 +78,9 @@ def _encoding(data: bytes) -> str:
 
 
 def _in_code_page(data: bytes, path: Path) -> str:
-    text = data.decode("cp1252", errors="replace")
+    """Only the bytes that are not UTF-8, since a file may have been edited in both."""
+    letters = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    text = data.decode(errors="surrogateescape").translate(letters)
     if "\0" not in text:
         warn(f"{path} is not in UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
     return text

@@ -99,6 +99,7 @@ def _parser() -> lark.Lark:
     return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_ForeignTreeBuilder())
 
 
+@functools.lru_cache(maxsize=1024)
 def foreign_tree(text: str) -> Node:
     if len(text) > MAX_LENGTH:
         raise WorkbenchError(f"the expression is longer than {MAX_LENGTH:,} characters; shorten it.")

@@ -12,7 +12,7 @@ from ...net.elements import Transition
 from ...net.expressions import COMPARISONS, Apply, Expression, Node, Number, applied, parse
 from ...net.model import Net
 from .draft import Draft, definition
-from .export import arcs_of, refuse, serves_all
+from .export import arcs_of, priority_offset, refuse, serves_all
 from .source import Request
 from .syntax import as_arithmetic, call_parts, condition, decimal, foreign_text, foreign_tree, plain_name
 from .xml_tree import attribute, check_children, one_of, position_of, xml_text
@@ -117,7 +117,7 @@ def write(net: Net) -> str:
     root = Element("net", id="0", netclass="eDSPN", xmlns=_NAMESPACE)
     root.set("xmlns:xsi", "http://www.w3.org/2001/XMLSchema-instance")
     root.set("xsi:schemaLocation", f"{_NAMESPACE} etc/schemas/eDSPN.xsd")
-    spots = _spots(net)
+    spots, offset = _spots(net), priority_offset(net)
 
     def add(tag: str, kind: str, **attributes: str) -> Element:
         element = SubElement(root, tag, attributes, id=f"0.{len(root)}", type=kind)
@@ -132,7 +132,7 @@ def write(net: Net) -> str:
             places[name] = _labelled(add("place", "node", initialMarking=_text(place.tokens)), name)
     for name, transition in net.transitions.items():
         with located(f"transition {name!r}"):
-            tag, attributes = _transition_attributes(transition)
+            tag, attributes = _transition_attributes(transition, offset)
             transitions[name] = _labelled(add(tag, "node", **attributes), name)
             for source, target, weight, inhibits in arcs_of(transition, places, transitions[name]):
                 arc = add("inhibit" if inhibits else "arc", "connector", fromNode=source, toNode=target)
@@ -172,11 +172,11 @@ def _labelled(parent: Element, text: str, tag: str = "label", kind: str = "text"
     return parent.attrib["id"]
 
 
-def _transition_attributes(transition: Transition) -> tuple[str, dict[str, str]]:
+def _transition_attributes(transition: Transition, offset: int) -> tuple[str, dict[str, str]]:
     delay, guard = transition.delay, transition.guard
     if delay is None:
         return "immediateTransition", {
-            "priority": str(transition.priority),
+            "priority": str(transition.priority + offset),
             "weight": _text(transition.weight),
             "enablingFunction": "" if guard is None else _text(condition(parse(guard))),
         }
