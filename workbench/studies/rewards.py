@@ -157,6 +157,23 @@ def cost_figure(
     return chart
 
 
+def ring_figure(net: Net) -> go.Figure:
+    """The places of a net with one token on a circle, and a line for each transition."""
+    names = list(net.places)
+    spot = dict(zip(names, np.exp(2j * np.pi * np.arange(len(names)) / len(names)), strict=True))
+    ends = [(*transition.inputs, *transition.outputs) for transition in net.transitions.values()]
+    lines = np.array(
+        [[spot[source], spot[target], complex(np.nan, np.nan)] for source, target in ends]
+    ).ravel()
+    spots, hidden = np.array(list(spot.values())), {"visible": False, "range": [-1.2, 1.2]}
+    chart = figures.styled(go.Figure()).update_layout(showlegend=False, xaxis=hidden, yaxis=hidden)
+    chart.add_scatter(x=lines.imag, y=lines.real, mode="lines", line={"color": figures.GREY, "width": 1})
+    fills = [figures.SKY if name in net.measures else "white" for name in names]
+    marker = {"size": 32, "color": fills, "line": {"color": figures.BLACK, "width": 1.5}}
+    chart.add_scatter(x=spots.imag, y=spots.real, mode="markers+text", text=names, marker=marker)
+    return chart.update_traces(hoverinfo="skip").update_yaxes(scaleanchor="x")
+
+
 def when(time: float | None) -> str:
     """`Run.ahead_from` in words."""
     return "never ahead for good" if time is None else f"ahead from t = {time:.3g}"
