@@ -50,13 +50,12 @@ def weibull_plots(plots: Sequence[WeibullPlot], unit: str) -> go.Figure:
             hovertemplate="%{customdata:.1%} by %{x:.4g}<extra></extra>",
             **cell,
         )
-        decades = math.log10(plot.ages[-1] / plot.ages[0])
-        step = None if decades < 1 else "D2" if decades < 2.5 else math.ceil(decades / 6)
+        ticks = _ticks(plot.ages[0], plot.ages[-1])
         chart.update_xaxes(
             type="log",
-            dtick=step,
-            minorloglabels="complete",
-            title_text=figures.plain(f"duration ({unit})"),
+            title={"text": figures.plain(f"duration ({unit})"), "standoff": 4},
+            tickvals=ticks,
+            ticktext=[f"{tick:g}" for tick in ticks],
             **cell,
         )
         chart.update_yaxes(
@@ -69,6 +68,18 @@ def weibull_plots(plots: Sequence[WeibullPlot], unit: str) -> go.Figure:
         )
     chart = figures.styled(chart, height).update_annotations(font_size=14)
     return chart.update_layout(margin_t=70, legend_y=1 + 30 / (height - 120), hovermode="closest")
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """At most six round numbers; plotly's own overlap on a narrow logarithmic axis."""
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for digits in ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [
+            tick for power in powers for d in digits if low / 1.1 <= (tick := d * 10.0**power) <= high * 1.1
+        ]
+        if len(ticks) <= 6:
+            break
+    return ticks[:: max(1, math.ceil(len(ticks) / 6))]
 
 
 def downtime_bars(ranking: pd.DataFrame, unit: str) -> go.Figure:

@@ -30,6 +30,7 @@ class Log:
     until: float
     failures: int
     """Before overlapping stops were joined."""
+    has_durations: bool
     warnings: list[str]
     remarks: list[str]
 
@@ -105,6 +106,7 @@ def load_log(source: Source, options: Options) -> Log:
 def _log_of(table: Table, reading: Reading) -> Log:
     columns = Columns(table, reading)
     columns.choose_times()
+    table.reject_strays(reading)
     times = read_times(columns, table.separator, reading)
     event = columns["event"]
     if times.end is None and not event:
@@ -133,7 +135,16 @@ def _log_of(table: Table, reading: Reading) -> Log:
     frame["event"] = np.array(["repair", "failure"], object)[events.fails.astype(int)]
     until = end_of_observation(times, float(events.time[-1]), reading)
     remarks = [columns.summary(), *reading.remarks]
-    return Log(pd.DataFrame(frame), times.unit, times.origin, until, failures, reading.warnings, remarks)
+    return Log(
+        pd.DataFrame(frame),
+        times.unit,
+        times.origin,
+        until,
+        failures,
+        bool(columns["duration"]),
+        reading.warnings,
+        remarks,
+    )
 
 
 def _names(columns: Columns, reading: Reading) -> tuple[Names, Names, bool]:

@@ -60,7 +60,7 @@ def _bytes_of(path: Path) -> bytes:
 
 
 def _is_binary(text: str) -> bool:
-    return bool(re.search(r"[\0-\x08]", text[:8])) or len(re.findall(r"[\x01-\x08]", text[:2000])) > 10
+    return bool(re.search(r"[\0-\x08\x1a]", text[:8])) or len(re.findall(r"[\x01-\x08]", text[:2000])) > 10
 
 
 def _decoded(data: bytes, reading: Reading) -> str:
@@ -224,6 +224,8 @@ def _json_table(document: Any, reading: Reading) -> Table:
         if reading.options.sheet not in lists:
             raise unknown("list of records", reading.options.sheet, lists)
         return _json_records(lists[reading.options.sheet], reading)
+    scores = {key: header_score(list(records[0]), reading.options) for key, records in lists.items()}
+    lists = {key: lists[key] for key, score in scores.items() if score >= min(max(scores.values()), 2)}
     if len(lists) > 1:
         raise WorkbenchError(
             f"the lists {listed(lists)} could each be the log; choose with {option('sheet')}."

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._errors import WorkbenchError
 from .cells import cell_of, is_time_like, text_of
-from .reading import Array, Options, Reading, quoted
+from .reading import Array, Options, Reading
 from .vocabulary import SYMBOL, header_role
 
 ROLES = ("station", "machine", "time", "event", "start", "end", "duration")
@@ -29,6 +29,13 @@ class Table:
     columns: dict[str, Array]
     """Arrays of cells; see `cells`."""
     separator: str = ""
+    strays: list[Array] = field(default_factory=list)
+    """Columns beyond the header's last."""
+
+    def reject_strays(self, reading: Reading) -> None:
+        filled = np.any([cells != "" for cells in self.strays], axis=0)
+        remedy = "Put quotation marks around a cell that holds the separator"
+        reading.reject(filled, lambda _: "it has cells beyond the header's last column", remedy)
 
 
 def header_score(row: Sequence[Any], options: Options) -> int:
@@ -93,7 +100,7 @@ def table_of_columns(names: list[Any], columns: Sequence[Any], reading: Reading,
     for position, (name, cells) in enumerate(zip(names, arrays, strict=True), start=1):
         title = text_of(name) or f"column {position}"
         while title in table.columns:
-            title += f" ({position})"
+            title += "'"  # keeps its words, so that the two are as likely for a role
         table.columns[title] = cells[kept]
     return table
 
@@ -122,15 +129,8 @@ def table_of_rows(rows: Iterator[Sequence[Any]], reading: Reading, typed: bool =
         count += len(chunk)
     names = [*header, *[""] * (len(pieces) - len(header))][: len(pieces)]
     table = table_of_columns(names, [np.concatenate(column) for column in pieces], reading, first + 1)
-    named = max((position for position, name in enumerate(header, start=1) if name != ""), default=len(names))
-    for title, cells in list(table.columns.items())[named:]:
-        # A column without a header is harmless if the header row has room for it.
-        if len(header) <= list(table.columns).index(title) and not typed:
-            reading.reject(
-                cells != "",
-                lambda index, cells=cells: f"{quoted(cells[index])} stands beyond the header's last column",  # type: ignore[misc]
-                "Put quotation marks around a cell that holds the separator",
-            )
+    if header and not typed:
+        table.strays = [table.columns.pop(title) for title in list(table.columns)[len(header) :]]
     return table
 
 

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, stdtrit
 
 from ..._errors import WorkbenchWarning
-from ...hidden.fit import Fit
-from ...hidden.lifetimes import FreeDelay, fit_lifetimes, fittable, normal_quantile
-from ...hidden.records import half_tick
+from ...hidden.fit import COLUMNS, Fit
+from ...hidden.lifetimes import FreeDelay, fit_lifetimes, normal_quantile, parameter_rows
 from ...net.distributions import Distribution, Exponential, Gamma, LogNormal, Weibull
-from .goodness import DRAWS, LEVEL, Sample, kaplan_meier, p_value
+from .goodness import DRAWS, LEVEL, kaplan_meier, p_value
+from .samples import Sample
 
 if TYPE_CHECKING:
     from ...display.lifetimes import WeibullPlot
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 FAMILIES = {family.__name__.lower(): family for family in (Weibull, Exponential, Gamma, LogNormal)}
 LEAST_FITTED = 3
 _MOST_POINTS = 300
+_FLAT = 1e-4
 
 
 @dataclass
@@ -83,38 +85,43 @@ class Delay:
         from ...display.lifetimes import WeibullPlot
 
         assert self.model is not None
-        evidence = self.sample.evidence(2 * half_tick(self.sample.durations), Weibull(scale=1, shape=1))
+        sample, delay = self.sample, self.sample.free_delay(self.model)
+        evidence = sample.evidence(sample, self.model)
         shares = kaplan_meier(evidence.reached, evidence.ended)
         middles = (shares + np.append(0, shares[:-1])) / 2
+        points = np.where(evidence.ages > 0, evidence.ages, sample.tick / 4)
         shown = np.flatnonzero(evidence.ended)
         if len(shown) > _MOST_POINTS:  # thinned in the middle; the tails are what one looks at
             ranks = np.geomspace(1, len(shown) / 2, _MOST_POINTS // 2).astype(int)
             shown = shown[np.unique(np.concatenate([ranks - 1, len(shown) - ranks]))]
-        ages = np.geomspace(evidence.ages[shown[0]], evidence.ages[shown[-1]], 40)
-        delay, hazards, margins = (
-            FreeDelay(self.model, tuple(fittable(self.model))),
-            self.model.cumulative_hazard(ages),
-            0.0,
-        )
+        ages = np.geomspace(points[shown[0]], points[shown[-1]], 40)
+        hazards, margins = self.model.cumulative_hazard(ages), 0.0
         with np.errstate(all="ignore"):
             if delay.free:
-                slopes = delay.slopes(delay.origin, ages)[:, 0] / hazards
+                slopes = FreeDelay(self.model, delay.free).slopes(delay.origin, ages)[:, 0] / hazards
                 covariance = np.linalg.pinv(np.nan_to_num(delay.derivatives(delay.origin, evidence)[1]))
-                margins = _quantile(confidence, self.sample) * np.sqrt(
-                    np.sum(slopes * (covariance @ slopes), axis=0)
-                )
+                deviations = np.sqrt(np.sum(slopes * (covariance @ slopes), axis=0))
+                margins = _quantile(confidence, sample) * deviations
             band = (hazards * np.exp(-margins), hazards * np.exp(margins))
-        return WeibullPlot(self.title, evidence.ages[shown], -np.log1p(-middles[shown]), ages, hazards, band)
+        return WeibullPlot(self.title, points[shown], -np.log1p(-middles[shown]), ages, hazards, band)
 
 
 def fitted(sample: Sample, family: type[Distribution], confidence: float) -> Fit | None:
-    if sample.complete < LEAST_FITTED or not sample.durations.any():
+    if sample.complete < LEAST_FITTED or not sample.durations[~sample.censored].any():
         return None
-    widened = min(2 * float(ndtr(_quantile(confidence, sample))) - 1, 1 - 1e-15)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", WorkbenchWarning)  # the verdict says it
-        fit = fit_lifetimes(*sample, family, confidence=widened)
-    return fit if fit.converged else None
+        exact = fit_lifetimes(sample.durations, sample.censored, family)
+    if not exact.converged:
+        return None
+    delay, evidence = sample.free_delay(exact.model), sample.evidence(sample, exact.model)
+    point, converged = delay.maximise(delay.origin, evidence)
+    information = delay.derivatives(point, evidence)[1] if converged else None
+    if information is None or not np.linalg.eigvalsh(information)[0] > _FLAT:
+        return None
+    margins = _quantile(confidence, sample) * np.sqrt(np.diag(np.linalg.inv(information)))
+    table = pd.DataFrame([("", *row) for row in parameter_rows(delay, point, margins)], columns=COLUMNS)
+    return Fit(delay.at(point), table, (delay.log_likelihood(point, evidence),), True, confidence)
 
 
 def _quantile(confidence: float, sample: Sample) -> float:

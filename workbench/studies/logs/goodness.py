@@ -1,19 +1,18 @@
 """Whether durations could have come from their fitted delay.
 
-The distance is Anderson and Darling's, between the Kaplan-Meier estimate and the fitted distribution. Its tables
-do not apply to fitted parameters, censoring or rounded times. So the p-value comes from samples that are drawn
-from the fitted delay, censored and rounded like the data, and fitted anew.
+The distance is Anderson and Darling's, between the Kaplan-Meier estimate and the fitted distribution. Its
+tables do not apply to fitted parameters, censoring or rounded times. So the p-value comes from samples that
+are drawn from the fitted delay, censored and rounded like the data, and fitted anew.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._jit import Array
-from ...hidden.lifetimes import Evidence, FreeDelay, fittable
-from ...hidden.records import half_tick
-from ...net.distributions import Distribution, Exponential
+from ...hidden.lifetimes import Evidence
+from ...net.distributions import Distribution
+from .samples import Sample
 
 LEAST_CHECKED = 8
 MOST_CHECKED = 2000
@@ -22,23 +21,8 @@ LEVEL = 0.05
 DRAWS = 199
 
 
-class Sample(NamedTuple):
-    durations: Array
-    censored: Array
-
-    @property
-    def complete(self) -> int:
-        return int(np.sum(~self.censored))
-
-    def evidence(self, tick: float, delay: Distribution) -> Evidence:
-        """A duration that was rounded to 0 counts as half a tick, as in `fit_lifetimes`."""
-        least = 0 if isinstance(delay, Exponential) else tick / 2
-        ages, position = np.unique(np.where(self.durations > 0, self.durations, least), return_inverse=True)
-        return Evidence(ages, np.bincount(position).astype(float), np.bincount(position, ~self.censored))
-
-
 def kaplan_meier(reached: Array, ended: Array) -> Array:
-    """The share that has ended by each age, from the numbers that reached just that age and that ended at it."""
+    """The share ended by each age, from the numbers that reached just that age and that ended at it."""
     return 1 - np.cumprod(1 - ended / np.cumsum(reached[::-1])[::-1])
 
 
@@ -62,30 +46,26 @@ def p_value(sample: Sample, fitted: Distribution, draws: int, random: np.random.
     """
     if len(sample.durations) > MOST_CHECKED:
         chosen = random.choice(len(sample.durations), MOST_CHECKED, replace=False)
-        sample = Sample(sample.durations[chosen], sample.censored[chosen])
-    delay = FreeDelay(fitted, tuple(fittable(fitted)))
-    if not draws or not delay.free or sample.complete < LEAST_CHECKED:
+        sample = sample.with_values(sample.durations[chosen], sample.censored[chosen])
+    if not draws or sample.complete < LEAST_CHECKED or not (delay := sample.free_delay(fitted)).free:
         return math.nan
-    tick = 2 * half_tick(sample.durations)
 
-    def refitted(sample: Sample, start: Array) -> tuple[Array, float]:
-        evidence = sample.evidence(tick, fitted)
+    def refitted(data: Sample, start: Array) -> tuple[Array, float]:
+        evidence = data.evidence(sample, fitted)
         point, converged = delay.maximise(start, evidence)
-        return point, distance(evidence, delay.curves(point, evidence.ages)[0]) if converged else math.nan
+        hazards, log_steps = delay.curves(point, evidence.ages)
+        if sample.is_coarse:  # the middle of each step
+            hazards = hazards - np.log1p(-np.exp(log_steps) / 2)
+        return point, distance(evidence, hazards) if converged else math.nan
 
     point, observed = refitted(sample, delay.origin)
     if math.isnan(observed):
         return math.nan
     model, larger, enough = delay.at(point), 0, math.ceil(LEVEL * (draws + 1))
-    limits = _Censoring(sample)
+    censoring = _Censoring(sample)
     for drawn in range(1, draws + 1):
-        size = len(sample.durations)
-        # The difference of two rounded times is rounded up or down at random.
-        ages, limit = (
-            np.floor(model.sample(size, random) / tick + random.random(size)) * tick,
-            limits.draw(random),
-        )
-        imitation = Sample(np.minimum(ages, limit), ages > limit + tick / 2)
+        limits = censoring.draw(random)
+        imitation = sample.imitation(model.sample(len(limits), random), limits, random)
         larger += not (imitation.complete > 1 and refitted(imitation, point)[1] < observed)
         if larger == enough:
             return larger / drawn

@@ -22,10 +22,10 @@ from ...files.logs.reading import Options, listed, option
 from ...hidden.fit import COLUMNS
 from ...hidden.lifetimes import normal_quantile
 from ...hidden.line import Line
-from ...hidden.records import half_tick
 from .delays import FAMILIES, LEAST_FITTED, Delay, fitted
-from .goodness import DRAWS, LEVEL, Sample, p_value
-from .spells import Spells
+from .goodness import DRAWS, LEVEL, p_value
+from .samples import Sample
+from .spells import Durations, Spells
 
 POOLED = "all pooled"
 _PARTS = ("life", "repair")
@@ -187,7 +187,7 @@ def _places(spells: Spells, order: Sequence[str]) -> Array:
 
 def _lives(
     spells: Spells, places: Array | None, series: bool, starts_new: bool, report: Report
-) -> list[Sample]:
+) -> list[Durations]:
     count = len(spells.units)
     everyone = np.ones(count, bool)
     if places is None:
@@ -198,9 +198,7 @@ def _lives(
     for units, halting in classes:
         clock = spells.clock(halting)
         contradictions += spells.failures_while_halted(units, halting)
-        lives |= {
-            unit: Sample(*spells.lives(unit, clock, starts_new)) for unit in np.flatnonzero(units).tolist()
-        }
+        lives |= {unit: spells.lives(unit, clock, starts_new) for unit in np.flatnonzero(units).tolist()}
     if contradictions:
         report.findings.append(
             f"{contradictions:,} failure(s) happened while another stop should have halted that unit. "
@@ -260,7 +258,7 @@ def _groups(
 
 
 def _fit_groups(
-    report: Report, spells: Spells, lives: list[Sample], groups: list[tuple[str, list[int]]], family: str
+    report: Report, spells: Spells, lives: list[Durations], groups: list[tuple[str, list[int]]], family: str
 ) -> None:
     rows = []
     keys = [field.name for field in dataclasses.fields(FAMILIES[family]) if field.name != "rate"]
@@ -269,7 +267,8 @@ def _fit_groups(
             advance(index / len(groups), "")
             for part in _PARTS:
                 pieces = [lives[unit] if part == "life" else spells.repairs(unit) for unit in units]
-                delay = Delay(name, part, Sample(*map(np.concatenate, zip(*pieces, strict=True))))
+                durations, censored = map(np.concatenate, zip(*pieces, strict=True))
+                delay = _delay(name, part, durations, censored, report.log)
                 report.delays.append(delay)
                 if fit := fitted(delay.sample, FAMILIES[family], report.confidence):
                     delay.model = fit.model
@@ -284,29 +283,24 @@ def _fit_groups(
     )
 
 
+def _delay(name: str, part: str, durations: Array, censored: Array, log: Log) -> Delay:
+    return Delay(name, part, Sample(durations, censored, part == "life" or not log.has_durations))
+
+
 def _of_line(source: Source, line: Line, unit: str | None, confidence: float, options: Options) -> Report:
     log = load_log(source, dataclasses.replace(options, unit=options.unit or unit))
     if unit and log.unit != unit:
         raise WorkbenchError(f"the log is in {log.unit} but the line file in {unit}; give both in one unit.")
     events = _in_names_of(line, log.events)
     report = Report(log, confidence, log.until)
-    lead = 0.0
-    if events["time"].iloc[0] == 0:  # a life of 0 would drag that machine's fit
-        lead = log.until / (events["event"] == "failure").sum()
-        report.assumptions.append(
-            f"The log begins with a failure, so every machine was taken as new {lead:.4g} earlier, the mean time "
-            f"between failures; {option('origin')} gives the true moment."
-        )
-    else:
-        report.assumptions.append(f"Every machine was new at time 0; see {option('origin')}.")
-    events["time"] += lead
+    report.assumptions.append(f"Every machine was new at time 0, which {option('origin')} sets.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", WorkbenchWarning)  # they are among its notes
-        fit = line.fit(events, log.until + lead, confidence=confidence)
+        fit = line.fit(events, log.until, confidence=confidence)
     report.table, report.line = fit.table, fit.model
     report.findings += fit.notes
-    spells = Spells(events, log.until + lead)
-    report.ranking = spells.ranking(lead)
+    spells = Spells(events, log.until)
+    report.ranking = spells.ranking(0)
     pairs = [(station, machine) for station, machines in line.stations.items() for machine in machines]
     places = np.array([pairs.index((s, m or next(iter(line.stations[s])))) for s, m in spells.units])
     for unit_index in report.ranking.index:
@@ -316,7 +310,7 @@ def _of_line(source: Source, line: Line, unit: str | None, confidence: float, op
             for part, sample in zip(
                 _PARTS, (spells.lives(unit_index, clock, True), spells.repairs(unit_index)), strict=True
             ):
-                delay = Delay(spells.names[unit_index], part, Sample(*sample))
+                delay = _delay(spells.names[unit_index], part, *sample, report.log)
                 if delay.sample.complete >= LEAST_FITTED:
                     delay.model = getattr(fit.model.stations[station][machine], part)
                 report.delays.append(delay)
@@ -365,16 +359,12 @@ def _findings(report: Report) -> Iterator[str]:
         )
         yield f"Fewer than {LEAST_FITTED} complete durations: {listed(few, most=4)}.{remedy}"
     modelled = [delay for delay in report.delays if delay.model is not None]
-    ticks = [2 * half_tick(delay.sample.durations) for delay in modelled]
-    if zeros := sum(int(np.sum(delay.sample.durations == 0)) for delay in modelled):
+    if coarse := [delay.title for delay in modelled if delay.sample.is_coarse]:
+        effect = "which a line's fit does not allow for" if report.line else "and the fit allows for that"
+        yield f"The times are visibly rounded for {listed(coarse, most=4)}, {effect}."
+    exact = [delay.sample for delay in modelled if not delay.sample.is_coarse]
+    if zeros := sum(int(np.sum(sample.durations == 0)) for sample in exact):
         yield f"{zeros:,} duration(s) of 0 count as half the step to which the times are rounded."
-    coarse = [
-        d.title
-        for d, tick in zip(modelled, ticks, strict=True)
-        if d.sample.complete > 9 and 4 * tick > np.median(d.sample.durations)
-    ]
-    if coarse:
-        yield f"The times are rounded coarsely for {listed(coarse, most=4)}, which biases those fits."
     rejected = [delay for delay in modelled if delay.p_value <= LEVEL]
     if rejected:
         checked = sum(not math.isnan(delay.p_value) for delay in modelled)

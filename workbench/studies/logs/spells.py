@@ -11,6 +11,9 @@ from ..._jit import Array
 from ...files.logs.events import natural
 from ...hidden.line_stations import operating_time
 
+Durations = tuple[Array, Array]
+"""The lengths of spells, and which of them are censored."""
+
 
 class Spells:
     """The events unit by unit, failures and repairs taking turns; stops that overlap are one."""
@@ -34,18 +37,17 @@ class Spells:
         self._readings = np.append(self._time, until)
         self.first = float(self._time[0])
 
-    def repairs(self, unit: int) -> tuple[Array, Array]:
-        """Durations, and which of them are censored."""
+    def repairs(self, unit: int) -> Durations:
         return self._between(self._readings, unit, first=0)
 
-    def lives(self, unit: int, clock: Array, starts_new: bool) -> tuple[Array, Array]:
+    def lives(self, unit: int, clock: Array, starts_new: bool) -> Durations:
         """The time before the first failure is a life only if the unit was new at time 0."""
         durations, censored = self._between(clock, unit, first=1)
-        if starts_new:
+        if starts_new and self._time[self._own[unit][0]] > 0:
             return np.append(clock[self._own[unit][0]], durations), np.append(False, censored)
         return durations, censored
 
-    def _between(self, clock: Array, unit: int, first: int) -> tuple[Array, Array]:
+    def _between(self, clock: Array, unit: int, first: int) -> Durations:
         own = self._own[unit]
         durations = np.diff(clock[np.append(own, -1)])[first::2]
         censored = np.arange(len(own))[first::2] == len(own) - 1
