@@ -3,13 +3,18 @@
 import difflib
 import math
 import numbers
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import stack
 from pathlib import Path
+from typing import Any
 
 _LISTED_NAMES = 20
+_LARGEST: Any = sys.float_info.max
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class WorkbenchError(ValueError):
@@ -22,9 +27,23 @@ class WorkbenchWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the caller's own line rather than at one of the library's."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     library = Path(__file__).parent
     inside = [Path(frame.filename).is_relative_to(library) for frame in stack(0)]
     warnings.warn(message, WorkbenchWarning, stacklevel=[*inside, False].index(False) + 1)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings instead of raising them. Python's own filter is shared by all threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> WorkbenchError:
@@ -46,7 +65,7 @@ def located(where: str) -> Iterator[None]:
 
 
 def finite(name: str, value: object) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not isinstance(value, numbers.Real) or not -_LARGEST <= value <= _LARGEST:
         raise WorkbenchError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 

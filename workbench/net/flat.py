@@ -4,8 +4,9 @@ Places, transitions and measures are numbered in the order added. A marking is a
 Where an expression is undefined a kernel raises Undefined, which `CompiledNet.explaining` words.
 """
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from .bytecode import Assembler, evaluate
 from .distributions import Exponential, law_arrays
 from .expressions import Node, Number, folded
 from .model import Net
-from .rules import MOST_TOKENS, Rule, token_range
+from .rules import MOST_TOKENS, Reward, Rule, token_range
 
 IMMEDIATE, EXPONENTIAL, GENERAL = range(3)
 NO_CODE = -1
@@ -65,6 +66,15 @@ class CompiledNet:
         self.initial = np.array(tokens, np.int32)
         self.places = {name: index for index, name in enumerate(net.places)}
         self.flat = self._flattened()
+
+    def rebuilt(self, tokens: Mapping[str, int], rules: list[Rule], rewards: list[Reward]) -> "CompiledNet":
+        """Another net of these parts; `tokens` is the initial marking by place."""
+        other = copy.copy(self)
+        other.rules, other.rewards = rules, rewards
+        other.initial = np.array(list(tokens.values()), np.int32)
+        other.places = {name: index for index, name in enumerate(tokens)}
+        other.flat = other._flattened()
+        return other
 
     def describe(self, marking: Array) -> str:
         filled = [f"{name}: {marking[index]}" for name, index in self.places.items() if marking[index]]

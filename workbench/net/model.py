@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, Literal
@@ -215,7 +216,7 @@ def _arcs(arcs: Arcs) -> dict[str, Expression]:
     names = [arcs] if isinstance(arcs, str) or not isinstance(arcs, Iterable) else list(arcs)
     if not all(isinstance(name, str) for name in names):
         raise WorkbenchError(f"give arcs as {{place: weight}} or as a list of places, not {arcs!r}.")
-    return {name: names.count(name) for name in names}
+    return dict(Counter(names))
 
 
 def _checked_emissions(emits: Mapping[str, float] | str | None) -> dict[str, float]:

@@ -46,7 +46,7 @@ class Scope:
 
     def check_place(self, name: str) -> None:
         if name not in self.places:
-            raise WorkbenchError(f"{unknown('place', name, self.places)} Add it first with net.place().")
+            raise WorkbenchError(f"{unknown('place', name, self.places)} A place must exist before it is used.")
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,10 @@ class Rule:
     """None for an immediate transition. An exponential one has rate 1, to be multiplied by `rate`."""
     priority: int
     resumes: bool
+
+    @property
+    def expressions(self) -> tuple[Node, ...]:
+        return (*self.conditions, self.rate, *self.changes.values())
 
 
 @dataclass(frozen=True)

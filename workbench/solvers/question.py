@@ -18,7 +18,7 @@ def compile_question(net: Net, times: ArrayLike | None, accumulated: bool) -> tu
     compiled = CompiledNet(net)
     if not compiled.rewards:
         raise WorkbenchError(
-            f'net {net.name!r} has no measure; add one, as in net.measure("down", "#Down > 0").'
+            f'net {net.name!r} has no measure; add one, such as net.with_measures(down="#Down > 0").'
         )
     if times is None:
         if accumulated:

@@ -1,0 +1,128 @@
+"""A batch: replications that run one after another from one seed."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._errors import WorkbenchError
+from ..._jit import Array
+from ...net.statespace import timeless_trap
+from .events import Agenda
+from .trials import CURSOR, LEVEL, SPLIT, TRACE, Ledger, Tree, advance
+from .wiring import WiredNet
+
+ENDLESS = 2**62
+_SLICE_SECONDS = 0.02
+_MOST_IMMEDIATES = 20_000_000
+_local = threading.local()
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What one replication does."""
+
+    net: WiredNet
+    times: Array
+    accumulates: bool
+    stretches: bool = False
+    thresholds: Array = field(default_factory=lambda: np.zeros(0))
+    factors: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+
+
+class Batch:
+    """At most `runs` replications. With None there is no limit, and only the counts by level are of use."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        seed: np.random.SeedSequence,
+        runs: int | None,
+        *,
+        snapshots: bool = False,
+        trace_rows: int = 0,
+        grain: float = 0.0,
+    ) -> None:
+        net, times = experiment.net, experiment.times
+        words, measures = len(net.wiring.blank), len(net.flat.rewards)
+        transitions, readers = len(net.flat.transitions), len(net.flat.transitions) + measures
+        self._net, self._seed = net, seed
+        self._trial = net.trial(net.wiring.blank.copy())
+        self._cursors = np.zeros(1, CURSOR)
+        self.cursor = self._cursors[0]
+        self.agenda = Agenda(
+            np.zeros(readers, bool),
+            np.zeros(transitions, np.uint32),
+            np.zeros(transitions),
+            np.zeros(readers, np.uint32),
+            self._trial.marking.copy(),
+            np.zeros(measures),
+            np.zeros(measures),
+            np.zeros(transitions, np.int64),
+        )
+        levels = np.zeros(len(experiment.thresholds) + 2, LEVEL)
+        levels["threshold"] = -np.inf, *experiment.thresholds, np.nan
+        levels["factor"][1:-1], levels["weight"] = experiment.factors, 1
+        depth = np.count_nonzero(experiment.factors > 1)
+        most_steps = max(2**24, 200 * int(experiment.factors.sum()))
+        self._tree = Tree(levels, np.zeros(depth, SPLIT), np.zeros((depth, words), np.int64), most_steps)
+        self.levels = levels[1:-1]
+        self.ledger = Ledger(
+            np.ascontiguousarray(times, float),
+            experiment.accumulates,
+            experiment.stretches,
+            runs is not None,
+            np.zeros((runs or 1, len(times), measures - 1)),
+            np.zeros((runs if runs and snapshots else 0, len(times), words), np.int64),
+            np.zeros(trace_rows, TRACE),
+            float(grain),
+        )
+
+    @property
+    def events(self) -> int:
+        return int(self.agenda.fired.sum())
+
+    @property
+    def rewards(self) -> Array:
+        return self.ledger.rewards[: self.cursor["runs"]]
+
+    @property
+    def trace(self) -> Array:
+        return self.ledger.trace[: self.cursor["traced"]]
+
+    def run(self, go_on: Callable[[], bool], *, enough_steps: int = ENDLESS, most_steps: int = ENDLESS) -> bool:
+        """Run to the end of the replication that takes step `enough_steps`. False if it stopped before."""
+        rng, steps = _generator(self._seed), 4096
+        while self.cursor["steps"] < most_steps and go_on():
+            started = time.perf_counter()
+            if self._advance(rng, enough_steps, min(int(self.cursor["steps"]) + steps, most_steps)):
+                return True
+            if self.cursor["steps"] - self.cursor["streak"] > _MOST_IMMEDIATES:
+                raise self._timeless(rng)
+            steps = max(1024, int(steps * min(16, _SLICE_SECONDS / (time.perf_counter() - started + 1e-9))))
+        return False
+
+    def _advance(self, rng: np.random.Generator, enough_steps: int, pause_at: int) -> bool:
+        net = self._net
+        with net.compiled.explaining(self._trial.marking[: len(net.compiled.initial)]):
+            parts = net.flat, net.wiring, self._trial, self.agenda, self._tree, self.ledger
+            return advance(*parts, self._cursors, rng, enough_steps, pause_at)
+
+    def _timeless(self, rng: np.random.Generator) -> WorkbenchError:
+        before = self.agenda.fired.copy()
+        self._advance(rng, ENDLESS, int(self.cursor["steps"]) + 100_000)
+        trap = timeless_trap(self._net.compiled, np.flatnonzero(self.agenda.fired - before), self._trial.marking)
+        return WorkbenchError(
+            f"{trap} (Simulation stops after {_MOST_IMMEDIATES:,} such firings in a row; if the loop has a "
+            "rare exit, wb.markov and wb.proxel solve it.)"
+        )
+
+
+def _generator(seed: np.random.SeedSequence) -> np.random.Generator:
+    # One for each thread: a kernel without reference counting never frees a generator that it was given.
+    if not hasattr(_local, "rng"):
+        _local.rng = np.random.Generator(np.random.SFC64(0))
+    _local.rng.bit_generator.state = np.random.SFC64(seed).state
+    return _local.rng

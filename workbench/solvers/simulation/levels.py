@@ -1,0 +1,156 @@
+"""Thresholds and splitting factors from a pilot.
+
+The aim is balanced growth: each threshold splits by the inverse of the chance to reach the next, so that
+about as many trials arrive at every one. The pilot counts crossings of many candidate thresholds and
+splits by what it knows so far, which carries it higher in each round until it meets the target.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._jit import Array
+from .batch import Batch, Experiment
+from .budget import Budget
+
+_SEEN = 24  # arrivals before a candidate's chance counts as known
+_HITS = 48
+_FIRST_STEPS = 2**14
+_MOST_FACTOR = 10**6
+_MOST_GROWTH = 1000
+_CANDIDATES_IN_RANGE = 48
+_STATUS, _SHARE = "choosing thresholds", 0.6
+
+
+@dataclass(frozen=True)
+class Levels:
+    thresholds: Array
+    factors: Array
+    chances: Array
+    """Of reaching the next threshold, or from the last one the target; NaN where the pilot did not get."""
+    overhead: float = 1.0
+    """All steps, for each step of the original trials."""
+    cut: bool = False
+    """Whether factors that were given had to be lowered."""
+
+
+NO_LEVELS = Levels(np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+
+
+def ordinary_importance(experiment: Experiment, budget: Budget) -> Array:
+    """Successive values of the importance in plain runs, NaN where a table lacks the marking."""
+    steps = _FIRST_STEPS
+    while True:
+        batch = _pilot_batch(experiment, budget, steps, trace_rows=2**15)
+        values = batch.trace["importance"]
+        moves = np.count_nonzero((np.diff(values) != 0) & (np.diff(batch.trace["trial"]) == 0))
+        if moves >= 64 and steps >= 2**16 or steps > min(2**26, budget.steps / 8) or budget.used > _SHARE:
+            return values
+        steps *= 4
+
+
+def candidates(values: Array) -> Array:
+    """A fine grid from the ordinary values of the importance to far above them."""
+    values = np.unique(values[np.isfinite(values)])
+    if len(values) < 2:
+        return np.zeros(0)
+    step = (values[-1] - values[0]) / _CANDIDATES_IN_RANGE
+    whole = (values == np.rint(values)).all()
+    counts = np.concatenate([np.arange(1.0, 2048), 2048 * 1.005 ** np.arange(2048)])
+    if whole:
+        return values[0] + max(round(step), 1) * np.rint(counts)
+    return values[0] + step * (counts - 0.5)  # off the values seen, where rounding could tip the balance
+
+
+def choose_levels(experiment: Experiment, budget: Budget, grid: Array, given: Array | None, keep: bool) -> Levels:
+    """Split at some of `grid`, or with `keep` at all of it; by the `given` factors unless they run away."""
+    if not len(grid):
+        return NO_LEVELS
+    reach, target, overhead = _explore(experiment, budget, grid)
+    factors = _balanced(reach, target, len(grid))
+    cut = False
+    if given is not None:
+        factors, cut = _restrained(given, reach)
+    used = np.arange(len(grid)) if keep else np.flatnonzero(factors > 1)
+    known = np.append(reach, np.full(len(grid) - len(reach), math.nan))[used]
+    chances = np.append(known[1:], target or math.nan)[: len(used)] / known
+    return Levels(grid[used], factors[used], chances, overhead, cut)
+
+
+def _explore(experiment: Experiment, budget: Budget, grid: Array) -> tuple[Array, float, float]:
+    """The relative frequency of crossings for as many candidates as are known, that of hits, and the overhead."""
+    onward, tries, arrivals = np.zeros((3, len(grid)))
+    reach, factors = np.zeros(0), np.ones(len(grid), np.int64)
+    steps, boost = _FIRST_STEPS, 4
+    while True:
+        batch = _pilot_batch(dataclasses.replace(experiment, thresholds=grid, factors=factors), budget, steps)
+        levels, cursor = batch.levels, batch.cursor
+        flow, frontier = levels["flow"], len(reach) - 1
+        onward[:-1] += levels["copies"][:-1] * flow[1:] / np.where(flow[:-1] > 0, flow[:-1], 1)
+        tries += levels["copies"]
+        arrivals += levels["arrivals"]
+        known = int(np.flatnonzero(arrivals >= _SEEN).max(initial=-1)) + 1
+        reach = np.cumprod([1, *(onward[: known - 1] / tries[: known - 1])])[:known] if known else reach
+        overhead = max(cursor["steps"] / max(cursor["steps"] - cursor["side_steps"], 1), 1)
+        if cursor["hits"] >= _HITS and known:
+            anchor = int(np.flatnonzero(levels["arrivals"][:known] >= _SEEN).max(initial=0))
+            return reach, reach[anchor] * cursor["weighted_hits"] / max(flow[anchor], 1e-300), overhead
+        if cursor["hits"] >= _HITS or budget.used > _SHARE or steps > budget.steps / 4:
+            return reach, 0.0, overhead
+        starved = frontier < 0 or levels["arrivals"][frontier] < 2 * _SEEN
+        if frontier >= 0 and reach[-1] < reach[frontier] / 2:
+            boost = 4
+        elif not starved:
+            boost = min(4 * boost, _MOST_FACTOR)
+        steps *= 2 if starved or boost == _MOST_FACTOR else 1
+        if known:
+            factors = _balanced(reach, reach[-1] / boost, len(grid))
+
+
+def _balanced(reach: Array, target: float, size: int) -> Array:
+    """Factors that make up for the fall in `reach`, and at last for that to `target`, in steps of 2 or more."""
+    factors = np.ones(size, np.int64)
+    falling = np.maximum.accumulate(np.append(reach, target or reach[-1:])[::-1])[::-1]
+    # Each split comes as late as it can: at the last candidate before the trials would thin out.
+    copies = 1.0
+    for index in range(len(reach)):
+        wanted = falling[0] / (falling[index + 1] * copies)
+        if wanted >= 1.5:
+            factors[index] = min(round(wanted), _MOST_FACTOR)
+            copies *= factors[index]
+    return factors
+
+
+def _restrained(given: Array, reach: Array) -> tuple[Array, bool]:
+    """The given factors, lowered where the number of trials would grow out of hand."""
+    factors, copies, cut = given.copy(), 1.0, False
+    for index in range(len(given)):
+        if index < len(reach):
+            room = _MOST_GROWTH * reach.max() / (reach[index] * copies)
+            if index + 1 < len(reach):
+                room *= max(reach[index] / reach[index + 1], 1)
+            if given[index] > room and (cut or index + 1 < len(reach)):
+                factors[index], cut = max(int(room), 1), True
+        elif cut:
+            factors[index] = 1
+        copies *= factors[index]
+    return factors, cut
+
+
+def _pilot_batch(experiment: Experiment, budget: Budget, steps: int, trace_rows: int = 0) -> Batch:
+    batch = Batch(experiment, budget.stream(), None, trace_rows=trace_rows)
+    batch.run(budget.pilot(_STATUS, _SHARE), most_steps=steps)
+    budget.events += batch.events
+    return batch
+
+
+def sample_tree(experiment: Experiment, budget: Budget) -> Array:
+    """The trace of a short run, for a picture of its trials."""
+    thresholds = experiment.thresholds
+    grain = float(np.diff(thresholds).min() / 8) if len(thresholds) > 1 else 0.0
+    batch = Batch(experiment, budget.stream(), None, trace_rows=2**14, grain=grain)
+    batch.run(lambda: True, most_steps=max(min(budget.events // 50, 2**20), 2**12))
+    budget.events += batch.events
+    return batch.trace

@@ -1,0 +1,98 @@
+"""Long sums of tokens as extra places, so that an event costs the same however many terms they have."""
+
+import dataclasses
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from ...net.expressions import Apply, Node, Number, Tokens, folded, rewritten
+from ...net.flat import CompiledNet
+from ...net.rules import MOST_TOKENS, Reward, Rule, token_range
+
+_LONG = 4
+
+
+def with_tallies(compiled: CompiledNet, rewards: list[Reward]) -> CompiledNet:
+    """The net with these rewards, and with a place after its own for each long sum."""
+    tallies = _Tallies(compiled)
+    rules = [
+        dataclasses.replace(
+            rule, conditions=tuple(map(tallies.shortened, rule.conditions)), rate=tallies.shortened(rule.rate)
+        )
+        for rule in compiled.rules
+    ]
+    rewards = [dataclasses.replace(reward, rate=tallies.shortened(reward.rate)) for reward in rewards]
+    return compiled.rebuilt(tallies.tokens, list(map(tallies.kept_by, rules)), rewards)
+
+
+def scaled_place(node: Node) -> tuple[float, str] | None:
+    """(factor, place) where the term is factor * #place."""
+    match node:
+        case Tokens(place):
+            return 1.0, place
+        case Apply("neg", (inner,)) if found := scaled_place(inner):
+            return -found[0], found[1]
+        case Apply("*", (Number(factor), Tokens(place)) | (Tokens(place), Number(factor))):
+            return factor, place
+    return None
+
+
+class _Tallies:
+    def __init__(self, compiled: CompiledNet) -> None:
+        self.tokens = dict(zip(compiled.places, compiled.initial.tolist(), strict=True))
+        self._names: dict[tuple[str, ...], str] = {}
+        self._counted_in: dict[str, Counter[str]] = defaultdict(Counter)
+        self._done: dict[Node, Node] = {}
+
+    def shortened(self, node: Node) -> Node:
+        if node not in self._done:
+            self._done[node] = rewritten(node, self._replaced)
+        return self._done[node]
+
+    def kept_by(self, rule: Rule) -> Rule:
+        """The rule, changing each tally along with the places that it counts."""
+        terms = defaultdict(list)
+        for place, change in rule.changes.items():
+            for tally, times in self._counted_in[place].items():
+                terms[tally] += [change] * times
+        changes = {tally: joined("+", parts) for tally, parts in terms.items()}
+        moved = {tally: change for tally, change in changes.items() if change != Number(0)}
+        return dataclasses.replace(rule, changes={**rule.changes, **moved})
+
+    def _replaced(self, node: Node) -> Node:
+        if not isinstance(node, Apply) or len(node.operands) < _LONG or node.operator not in ("+", "or"):
+            return node
+        groups, rest = defaultdict(list), []
+        for operand in node.operands:
+            if found := scaled_place(operand) if node.operator == "+" else _any_token(operand):
+                groups[found[0]].append(found[1])
+            else:
+                rest.append(operand)
+        terms: list[Node] = []
+        for factor, places in groups.items():
+            total = self._sum_of(places)
+            if node.operator == "or":
+                terms.append(folded(">", total, Number(0)))
+            else:
+                terms.append(total if factor == 1 else folded("*", Number(factor), total))
+        return joined(node.operator, [*terms, *rest])
+
+    def _sum_of(self, places: list[str]) -> Node:
+        key, tokens = tuple(sorted(places)), sum(self.tokens[place] for place in places)
+        if len(places) == 1 or tokens > MOST_TOKENS // 2:
+            return joined("+", map(Tokens, places))
+        if key not in self._names:
+            name = " " * (len(self._names) + 1)  # no user's place can have a blank name
+            self._names[key], self.tokens[name] = name, tokens
+            for place in places:
+                self._counted_in[place][name] += 1
+        return Tokens(self._names[key])
+
+
+def _any_token(node: Node) -> tuple[float, str] | None:
+    limits = token_range(node)
+    return (1.0, limits[0]) if limits and limits[1:] == (1, float("inf")) and limits[0].strip() else None
+
+
+def joined(operator: str, operands: Iterable[Node]) -> Node:
+    first, *rest = operands
+    return folded(operator, first, *rest) if rest else first

@@ -1,0 +1,109 @@
+"""sweep: one solver over a grid of parameter values."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from typing import Any
+
+import pandas as pd
+
+from .._errors import WorkbenchError, collecting_warnings, located, warn
+from .._progress import Report, listening, progress
+from ..net.flat import CompiledNet
+from ..net.model import Net
+from .result import Result
+from .workers import Cancellation, check_executor, in_order
+
+_COLUMNS = ("measure", "time", "value", "low", "high", "converged")
+
+
+def sweep(
+    solver: Callable[..., Result],
+    net: Net,
+    parameters: Mapping[str, Iterable[float]],
+    /,
+    *arguments: Any,
+    executor: Any = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Call `solver(net, *arguments, **options)` for each combination of the parameters' values.
+
+    The table has a column for each parameter, those of `Result.table`, and `converged`. A parameter
+    named like one of these gets "_parameter" appended. With `executor`, any `concurrent.futures.Executor`
+    or a Dask client, each combination is one task. All share one `seed`, so that their differences are
+    less noisy, but not independent. Ctrl-C keeps the rows so far.
+    """
+    if not callable(solver):
+        raise WorkbenchError(f"the first argument must be a solver, such as wb.markov, not {solver!r}.")
+    CompiledNet(net)
+    check_executor(executor)
+    points = _grid(parameters)
+    tasks = []
+    for point in points:
+        with located(_label(point)):
+            tasks.append(functools.partial(_solve, solver, net.with_parameters(**point), point, arguments, options))
+    tables: list[pd.DataFrame] = []
+    with progress("Sweep") as report:
+
+        def report_all(share: float, status: str) -> None:
+            report((len(tables) + share) / len(points), status)
+
+        in_turn = (task(Cancellation(), report_all) for task in tasks)
+        try:
+            with closing(in_turn if executor is None else in_order(tasks, executor)) as answers:
+                for answer in answers:
+                    if answer:
+                        point, (result, messages) = points[len(tables)], answer
+                        tables.append(_rows(point, result))
+                        for message in messages:
+                            warn(f"{_label(point)}: {message}")
+                        if result._details.get("interrupted"):
+                            raise KeyboardInterrupt
+                    report_all(0, "")
+        except KeyboardInterrupt:
+            if not tables:
+                raise
+            warn(f"Interrupted: the table holds {len(tables)} of the {len(points)} combinations.")
+    return pd.concat(tables, ignore_index=True)
+
+
+def _grid(parameters: Mapping[str, Iterable[float]]) -> list[dict[str, float]]:
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise WorkbenchError(f'give the parameters as {{"name": [values]}}, not {parameters!r}.')
+    lists = {name: list(values) if isinstance(values, Iterable) else [] for name, values in parameters.items()}
+    for name, values in lists.items():
+        if not values:
+            raise WorkbenchError(f"parameter {name!r} needs a list of values, not {parameters[name]!r}.")
+    return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+
+
+def _label(point: Mapping[str, float]) -> str:
+    return "at " + ", ".join(f"{name}={value}" for name, value in point.items())
+
+
+def _solve(
+    solver: Callable[..., Result],
+    net: Net,
+    point: dict[str, float],
+    arguments: tuple,
+    options: dict[str, Any],
+    cancellation: Cancellation,
+    report: Report = lambda share, status: None,
+) -> tuple[Result, list[str]]:
+    """The result and its warnings, which would otherwise stay on the worker."""
+
+    def listen(share: float, status: str) -> None:
+        if cancellation.cancelled:
+            raise KeyboardInterrupt
+        report(share, status)
+
+    with located(_label(point)), collecting_warnings() as messages, listening(listen):
+        return solver(net, *arguments, **options), messages
+
+
+def _rows(point: Mapping[str, float], result: Result) -> pd.DataFrame:
+    table = result.table.assign(converged=result.converged)
+    for position, (name, value) in enumerate(point.items()):
+        table.insert(position, f"{name}_parameter" if name in _COLUMNS else name, value)
+    return table
