@@ -19,8 +19,18 @@ NONE = -1
 CLOCK = records(slot=np.int64, operating=np.bool_, end=np.float64)
 """A transition's place among a proxel's ages (NONE if it needs no age), and the end of its delay's range."""
 SLOT = records(resumes=np.bool_, sharpness=np.float64)
-STEP = records(elapsed=np.float64, operating=np.float64, symbol=np.int32, transition=np.int32, row=np.int64)
-"""A wait if `symbol` is NONE. Otherwise an event, whose `transition` is NONE unless the record names it."""
+STEP = records(
+    elapsed=np.float64,
+    operating=np.float64,
+    symbol=np.int32,
+    transition=np.int32,
+    row=np.int64,
+    given=np.bool_,
+)
+"""A wait if `symbol` is NONE. Otherwise an event, whose `transition` is NONE unless the record names it.
+
+An event that is `given` changes the marking, but says nothing about the delay that ended.
+"""
 
 _EXPONENTIAL_SPREAD = math.log(math.log(0.1) / math.log(0.9))
 _BOUNDED_SHARPNESS = 16
@@ -91,7 +101,13 @@ class Automaton:
 
 
 def make_steps(
-    times: Array, operating: Array, symbols: Array, transitions: Array, rows: Array, instant: float
+    times: Array,
+    operating: Array,
+    symbols: Array,
+    transitions: Array,
+    rows: Array,
+    instant: float,
+    given: Any = False,
 ) -> Steps:
     """`times` and `operating` are the two clocks' readings at each event and at the end of the record."""
     steps = np.zeros(2 * len(symbols) + 1, STEP)
@@ -99,6 +115,7 @@ def make_steps(
     waits["elapsed"], waits["operating"] = np.diff(times, prepend=0), np.diff(operating, prepend=0)
     waits["symbol"], waits["row"] = NONE, np.append(rows, NONE)
     events["symbol"], events["transition"], events["row"] = symbols, transitions, rows
+    events["given"] = given
     return Steps(steps[(steps["symbol"] != NONE) | (steps["elapsed"] > 0)], instant, 1e-13 * float(times[-1]))
 
 
@@ -115,7 +132,7 @@ def _bounded(delay: Distribution) -> bool:
 
 
 def _sharpness(delay: Distribution) -> float:
-    """Into how many parts each age bucket is cut: a narrow delay tells ages apart that a wide one does not."""
+    """Into how many parts each age bucket is cut: a narrow delay tells closer ages apart."""
     return max(float(np.round(narrowness(delay))), _BOUNDED_SHARPNESS if _bounded(delay) else 1)
 
 

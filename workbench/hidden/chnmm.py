@@ -34,10 +34,10 @@ _Answer = TypeVar("_Answer")
 class CHnMM:
     """A net that is seen only through the symbols that its timed transitions emit. It cannot be changed.
 
-    Every timed transition needs `emits`; immediates fire unseen. A trace is a DataFrame with the columns time and
-    symbol, which covers the time from 0 to `until`, by default its last event. A column transition with some
-    cells empty is evidence for the filled ones. A complete one, as `sample` writes it, is the hidden truth and is
-    ignored. `labelled=True` or `False` overrides either.
+    Every timed transition needs `emits`; immediates fire unseen. A trace is a DataFrame with the columns time
+    and symbol, which covers the time from 0 to `until`, by default its last event. A column transition with
+    some cells empty is evidence for the filled ones. A complete one, as `sample` writes it, is the hidden
+    truth and is ignored. `labelled=True` or `False` overrides either.
 
     Hypotheses whose ages differ by less than about the factor `resolution` are merged. Closer to 1 is more
     exact and slower; None merges only equal ones and is exact.
@@ -117,13 +117,13 @@ class CHnMM:
         tolerance: float = 1e-3,
         max_iterations: int = 200,
     ) -> Fit:
-        """Fit delays and emission probabilities to a trace or a list of them, from this model to a local optimum.
+        """Fit delays and emissions to a trace or a list of traces, from this model to a local optimum.
 
-        Each delay keeps its family. Weibull, exponential, gamma, lognormal, Erlang and normal delays are fitted;
-        others, and the weights of immediates, stay as they are. A rate that depends on the marking gets a fitted
-        `factor`. Transitions with the same delay in terms of the net's parameters keep sharing it. `fixed` names
-        what else to keep: a transition, "delay", "emits", "shape", or both joined, as in "fail.shape". Training
-        stops once less than `tolerance` in log-likelihood is left to gain.
+        Each delay keeps its family. Weibull, exponential, gamma, lognormal, Erlang and normal delays are
+        fitted; others, and the weights of immediates, stay as they are. A rate that depends on the marking
+        gets a fitted `factor`. Transitions with the same delay in terms of the net's parameters keep sharing
+        it. `fixed` names what else to keep: a transition, "delay", "emits", "shape", or both joined, as in
+        "fail.shape". Training stops once less than `tolerance` in log-likelihood is left to gain.
 
         The table's names are transitions, and its parameters scale, shape, emits[symbol] and so on. Intervals
         allow for the transitions being hidden, and are the whole range where the trace determines nothing.

@@ -1,8 +1,9 @@
 """The E-step: what the hidden path is expected to have done, and how much information hiding it has cost.
 
-The ages that clocks reached and ended at are spread over a grid in log age by cubic interpolation, so that one
-short table per transition serves the M-step of any family. The missing information is the posterior variance of
-the complete record's score (Louis's identity), summed over the choices that the path makes at each proxel.
+The ages that clocks reached and ended at are spread over a grid in log age by cubic interpolation, so that
+one short table per transition serves the M-step of any family. The missing information is the posterior
+variance of the complete record's score (Louis's identity), summed over the choices that the path makes at
+each proxel.
 """
 
 import math
@@ -27,7 +28,7 @@ class Scores(NamedTuple):
 
     log_first_age: float
     columns: Array
-    """[transition, 2]: the coordinates of its delay; NONE if it has none, and twice the same if it has one."""
+    """[transition, 2]: the coordinates of its delay; NONE for none, the same twice for one."""
     slopes: Array
     """[transition, node, REACHED or ENDED, 2]: of the cumulative hazard and of the log hazard."""
     emissions: Array
@@ -110,7 +111,7 @@ def _tally(
                     _tally_wait(
                         model, step, signed(proxel.state), segment.ages[source], edge, scores, score, tallies
                     )
-                elif edge.posterior > 0:
+                elif edge.posterior > 0 and not step.given:
                     _tally_event(model, record, step, segment.ages[source], edge, scores, score, tallies)
                 share = edge.posterior / proxel.posterior
                 for column in range(len(mean)):

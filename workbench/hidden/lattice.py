@@ -18,7 +18,7 @@ from . import lattice_kernels as kernels
 from .automaton import NONE, Automaton, Steps
 from .lattice_kernels import Merging, Segment
 
-DEFAULT_RESOLUTION = 2.0
+DEFAULT_RESOLUTION = 1.8
 METHODS = ("posterior", "path")
 
 _PRUNE = 1e-8

@@ -1,10 +1,11 @@
 """The forward and backward passes over a lattice of proxels.
 
 A proxel is a marking with the ages of its clocks. Each step of the record makes a new layer of them: a wait
-multiplies by each running clock's survival, an event by the hazard and emission probability of each transition
-that may have caused it. After an event, successors whose markings and age buckets agree become one proxel with
-the weighted mean ages. Waits merge nothing: if survival and the next hazard see the same ages, the merged model
-is still a probability law, and its errors cancel instead of adding up. Weights are logarithms, so nothing underflows.
+multiplies by each running clock's survival, an event by the hazard and emission probability of each
+transition that may have caused it. After an event, successors whose markings and age buckets agree become one
+proxel with the weighted mean ages. Waits merge nothing: if survival and the next hazard see the same ages,
+the merged model is still a probability law, and its errors cancel instead of adding up. Weights are
+logarithms, so nothing underflows.
 """
 
 import math
@@ -161,10 +162,12 @@ def _fire(
         emission = model.log_emissions[transition, step.symbol]
         if emission == -math.inf or (step.transition != NONE and step.transition != transition):
             continue
-        fired = weight + emission + _log_intensity(model, record, signed(proxel.state), firing, ages)
+        fired = weight + emission
+        if not step.given:
+            fired += _log_intensity(model, record, signed(proxel.state), firing, ages)
         if not fired > -math.inf:
             continue
-        atoms = proxel.atoms + (model.laws[transition].family == DETERMINISTIC)
+        atoms = proxel.atoms + (model.laws[transition].family == DETERMINISTIC and not step.given)
         for outcome in range(model.first_outcome[firing], model.first_outcome[firing + 1]):
             target = signed(model.target[outcome])
             carry_ages(model, transition, target, ages, segment.new_ages)
@@ -288,7 +291,7 @@ def _close(merging: Merging, segment: Segment, layer: Any) -> None:
 
 @kernel
 def backward(segment: Segment, layers: int, best_only: bool, causes: Array) -> None:
-    """From the last layer's posteriors to those of all edges and proxels; `causes` is steps by transitions."""
+    """From the last layer's posteriors to all the others; `causes` is [step, transition]."""
     for done in range(layers - 1, -1, -1):
         for proxel in segment.proxels[segment.layers[done].first : segment.layers[done].end]:
             proxel.posterior = 0.0

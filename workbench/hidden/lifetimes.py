@@ -1,7 +1,7 @@
 """Maximum likelihood for one delay, from durations that may be censored.
 
-The log-likelihood is the sum of log h over the ages at which a delay ended, less the sum of H over the ages that
-one reached, with h the hazard and H the cumulative hazard. Training gives both sums fractional weights.
+The log-likelihood is the sum of log h over the ages at which a delay ended, less the sum of H over the ages
+that one reached, with h the hazard and H the cumulative hazard. Training gives both sums fractional weights.
 """
 
 import dataclasses
@@ -51,7 +51,7 @@ def unfitted(delays: Iterable[Distribution]) -> list[str]:
 
 @dataclasses.dataclass(frozen=True)
 class FreeDelay:
-    """A delay as a function of a point, whose coordinates are the logs of its free parameters, or `mu` itself."""
+    """A delay as a function of a point: the logs of its free parameters, or `mu` itself."""
 
     start: Distribution
     free: tuple[str, ...]
@@ -112,7 +112,7 @@ class FreeDelay:
         return unshift @ rises, unshift @ information @ unshift.T
 
     def maximise(self, point: Array, evidence: Evidence, narrowest: float = 1e5) -> tuple[Array, bool]:
-        """Newton's method with a line search. False if it finds no maximum at a delay wider than `narrowest`."""
+        """Newton's method with a line search. False without a maximum at a delay wider than `narrowest`."""
         height = self.log_likelihood(point, evidence)
         if isinstance(self.start, Gamma):
             narrowest = min(narrowest, _NARROWEST_GAMMA)
@@ -228,6 +228,17 @@ def fit_lifetimes(
     )
     heights = tuple(delay.log_likelihood(at, evidence) for at in (delay.origin, point))
     return Fit(delay.at(point), table, heights, converged, confidence, tuple(notes))
+
+
+def estimate(
+    durations: ArrayLike, censored: ArrayLike | None, family: type[Distribution]
+) -> Distribution | None:
+    """The bare delay of `fit_lifetimes`, for resampling; None if there is no maximum."""
+    evidence, _ = _evidence(durations, censored, None, keep_zeros=family is Exponential)
+    start = _first_guess(family, evidence)
+    delay = FreeDelay(start, tuple(start.parameters))
+    point, converged = delay.maximise(delay.origin, evidence)
+    return delay.at(point) if converged else None
 
 
 def _first_guess(family: Any, evidence: Evidence) -> Distribution:

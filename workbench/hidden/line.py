@@ -52,10 +52,10 @@ class Line:
     With `stops_upstream`, a machine neither fails nor ages while one downstream of it is down, in its own
     station too; repairs go on. Without it, all machines are independent. All are new at time 0.
 
-    A log is a DataFrame with the columns time, station and event ("failure" or "repair"), in any order of rows.
-    If it has a column machine, filled cells are evidence and empty ones are inferred. It covers the time from 0
-    to `until`, by default its last event. A life or repair of length 0 counts as half the step to which the
-    times are rounded.
+    A log is a DataFrame with the columns time, station and event ("failure" or "repair"), in any order of
+    rows. If it has a column machine, filled cells are evidence and empty ones are inferred. It covers the
+    time from 0 to `until`, by default its last event. A life or repair of length 0 counts as half the step to
+    which the times are rounded. A failure at time 0 says only that a machine starts out down.
 
     Hypotheses whose ages differ by less than about the factor `resolution` are merged. Closer to 1 is more
     exact and slower; None merges only equal ones and is exact, for short or labelled logs.
@@ -159,14 +159,14 @@ class Line:
     ) -> Fit:
         """Fit every life and repair to a log or a list of logs, from this line to a local optimum.
 
-        Each delay keeps its family. Weibull, exponential, gamma, lognormal, Erlang and normal delays are fitted;
-        others stay as they are. `fixed` names what else to keep: "oven", "oven/belt", "repair", "life.shape",
-        or both joined, as in "oven/belt.life.shape". Training stops once less than `tolerance` in
-        log-likelihood is left to gain in each station.
+        Each delay keeps its family. Weibull, exponential, gamma, lognormal, Erlang and normal delays are
+        fitted; others stay as they are. `fixed` names what else to keep: "oven", "oven/belt", "repair",
+        "life.shape", or both joined, as in "oven/belt.life.shape". Training stops once less than `tolerance`
+        in log-likelihood is left to gain in each station.
 
         The table's names are station/machine and its parameters life.scale, repair.shape and so on. Intervals
-        allow for the machines being hidden, and are the whole range where the log determines nothing. Warnings,
-        as when it cannot tell machines apart, are kept in the result's `notes`.
+        allow for the machines being hidden, and are the whole range where the log determines nothing.
+        Warnings, as when it cannot tell machines apart, are kept in the result's `notes`.
         """
         settings, records = (
             Settings(confidence, tolerance, max_iterations),
@@ -199,7 +199,8 @@ class Line:
     def durations(self, log: pd.DataFrame, until: float | None = None) -> pd.DataFrame:
         """Each life, in operating time, and each repair of a log that names its machines.
 
-        Columns station, machine, part ("life" or "repair"), duration and censored, as `wb.fit_lifetimes` takes them.
+        Columns station, machine, part ("life" or "repair"), duration and censored, as `wb.fit_lifetimes`
+        takes them.
         """
         return duration_table(self._stations, self._stops_upstream, Record(log, until, LOG_COLUMNS))
 
@@ -215,14 +216,15 @@ class Line:
     ) -> pd.DataFrame:
         """Long-run shares of time, for the "line" and then for each machine, the most costly first.
 
-        Columns name, measure, value, low, high. The measures are `availability` (not under repair; for the line,
-        no machine is), `downtime` (the line stands) and `lost_production`, which adds two rules to downtime. A
-        stop longer than `scrap_after` scraps what is upstream and costs the machine's `travel` time; one longer
-        than `reheat_after` costs its `reheating` time. Both map a station or "station/machine" to a time.
-        Machines split the time that they lose together, so theirs add up to the line's.
+        Columns name, measure, value, low, high. The measures are `availability` (not under repair; for the
+        line, no machine is), `downtime` (the line stands) and `lost_production`, which adds two rules to
+        downtime. A stop longer than `scrap_after` scraps what is upstream and costs the machine's `travel`
+        time; one longer than `reheat_after` costs its `reheating` time. Both map a station or
+        "station/machine" to a time. Machines split the time that they lose together, so theirs add up to the
+        line's.
 
-        The intervals hold the noise of a simulation of the overlaps and, for the model of a fit, the uncertainty
-        of its parameters.
+        The intervals hold the noise of a simulation of the overlaps and, for the model of a fit, the
+        uncertainty of its parameters.
         """
         names = np.array(
             [(str(station), f"{station}/{machine}") for station, machine in self._names()], object

@@ -68,9 +68,9 @@ def fit_station(given: Station, fixed: set[tuple[int, str]], settings: Settings)
         if pairs:
             listed = "; ".join(f"{names[a]!r} and {names[b]!r}" for a, b in pairs)
             warnings.append(
-                f"The log cannot tell apart the machines {listed} of station {station!r}: equal delays for both "
-                "fit about as well, so trust neither their values nor their intervals. Name the machine in some "
-                "rows, hold parameters with fixed=, or give a longer log."
+                f"The log cannot tell apart the machines {listed} of station {station!r}: equal delays "
+                "for both fit about as well, so trust neither their values nor their intervals. Name the "
+                "machine in some rows, hold parameters with fixed=, or give a longer log."
             )
     warnings += [f"Station {station!r}: {text}" for text in coarsening(resolution, training.resolution)]
     uncertainty = Uncertainty(
@@ -82,7 +82,7 @@ def fit_station(given: Station, fixed: set[tuple[int, str]], settings: Settings)
 
 
 def _second_try(training: Training, blocks: list[DelayBlock], first: Trained, settings: Settings) -> Trained:
-    """A poor start can give one machine all the events. Start again with all alike, and keep the better fit."""
+    """A poor start can give one machine all the events. Start again with all alike; keep the better."""
     start = _pooled(training, blocks, first, range(len(blocks) // 2))
     if start is None:
         return first

@@ -114,8 +114,8 @@ def _overlap_factors(
 ) -> tuple[Array, Array]:
     """[machine, 3], and draws of it that carry the simulation's noise.
 
-    The three are the share of a machine's stops in which nothing downstream is down, and the shares of its stops
-    and of its losses that remain when the machines split the time that they have in common.
+    The three are the share of a machine's stops in which nothing downstream is down, and the shares of its
+    stops and of its losses that remain when the machines split the time that they have in common.
     """
     until = _STOPS / np.sum(1 / means[:, :, 0].sum(axis=1))
     machine, start, end = _stops(simulate_events(delays, stops_upstream, until, random), until)
@@ -127,7 +127,7 @@ def _overlap_factors(
     weights = np.vstack([np.ones(_BATCHES - 1), random.dirichlet(np.ones(_BATCHES - 1), _DRAWS)])
     kept, whole = np.tensordot(weights, kept[1:], 1), np.tensordot(weights, whole[1:], 1)
     factors = np.divide(kept, whole, out=np.ones_like(kept), where=whole > 0)
-    # Overlaps too rare to have been seen: as if one more stop had been covered, where there is another machine.
+    # Overlaps too rare to have been seen: as if one more stop had been covered by another.
     counts = np.bincount(machine[start > until / _BATCHES], minlength=len(means))
     unseen = random.beta(1, counts + 1, (_DRAWS, len(means))) * (len(means) > 1)
     noisy = factors[1:] * (1 - unseen[..., None])
@@ -188,4 +188,4 @@ def _nudged_means(
                 changed[transition] = _means(delay.at(moved[own]), transition // 2, penalties)
             nudged.append(changed)
         first += len(delays)
-    return np.reshape(nudged, (-1, *means.shape)), left_open.reshape(-1, 2).any(axis=1)
+    return np.reshape(nudged, (-1, *means.shape)), left_open[::2] | left_open[1::2]

@@ -1,8 +1,8 @@
 """A line's log, taken apart by station.
 
-A machine neither fails nor ages while one downstream of it is down, and the log shows when a downstream station
-is. So each station's operating time is known, and the stations are independent given the log.
-Machine m's failure is transition 2m and its repair 2m + 1.
+A machine neither fails nor ages while one downstream of it is down, and the log shows when a downstream
+station is. So each station's operating time is known, and the stations are independent given the log. Machine
+m's failure is transition 2m and its repair 2m + 1.
 """
 
 import itertools
@@ -48,7 +48,10 @@ class StationLog(NamedTuple):
 
     def steps(self, instant: float) -> Steps:
         transitions = np.where(self.machines == NONE, NONE, 2 * self.machines + self.repairs)
-        return make_steps(self.times, self.operating, self.repairs, transitions, self.rows, instant)
+        down_at_start = (self.times[:-1] == 0) & (self.repairs == 0)
+        return make_steps(
+            self.times, self.operating, self.repairs, transitions, self.rows, instant, down_at_start
+        )
 
 
 class Station(NamedTuple):
@@ -202,7 +205,7 @@ def duration_table(
                 name,
                 np.array(PARTS, object)[is_repair],
                 np.where(is_repair, repairs, lives),
-                own == own[-1],
+                (own == own[-1]) | ((log.times[own] == 0) & (is_repair == 0)),
             )
             for column, cell in zip(columns.values(), cells, strict=True):
                 column.append(cell if isinstance(cell, np.ndarray) else np.full(len(own), cell, object))
@@ -235,8 +238,8 @@ def station_automaton(
     )
     unused = np.zeros(0)
     space = StateSpace(
-        unused, len(markings), np.eye(1, len(markings))[0], unused, np.array(first_firing), np.array(transitions),
-        np.ones(len(transitions)), outcomes, unused,
+        unused, len(markings), np.eye(1, len(markings))[0], unused, np.array(first_firing),
+        np.array(transitions), np.ones(len(transitions)), outcomes, unused,
     )  # fmt: skip
     is_life = np.arange(len(delays)) % 2 == 0
     return Automaton(

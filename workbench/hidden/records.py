@@ -46,7 +46,7 @@ class Record:
         return codes
 
     def cells(self, column: str) -> tuple[Array, list[Any]]:
-        """Each event's position among the column's distinct cells, NONE where it is empty; and those cells."""
+        """Each event's position among the column's distinct cells, NONE if empty; and those cells."""
         if column not in self.table:
             return np.full(len(self.rows), NONE), []
         found, cells = pd.factorize(self.table[column])
@@ -57,7 +57,7 @@ class Record:
         return WorkbenchError(f"{self._title}row {self.table.index[[row]].tolist()[0]!r}: {problem}")
 
     def refuse(self, objections: Sequence[tuple[int, str]]) -> None:
-        """Raise for the earliest of these rows, each with the reason why it is impossible, if there are any."""
+        """Raise for the earliest of these rows, if any; each comes with why it is impossible."""
         if not objections:
             return
         rank = np.append(np.argsort(self.rows), len(self.rows))

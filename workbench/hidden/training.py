@@ -1,8 +1,9 @@
 """Expectation-maximisation on the lattice, accelerated by Newton steps.
 
-EM crawls where most of the information is hidden. The E-step also gives the observed information (complete less
-missing), so after a few EM steps training takes Newton steps within a trust region, which also leave saddle
-points such as two machines that start alike. A step that lowers the likelihood is replaced by the EM step.
+EM crawls where most of the information is hidden. The E-step also gives the observed information (complete
+less missing), so after a few EM steps training takes Newton steps within a trust region, which also leave
+saddle points such as two machines that start alike. A step that lowers the likelihood is replaced by the EM
+step.
 """
 
 import dataclasses
@@ -207,8 +208,9 @@ def doubts(trained: Trained, labels: Sequence[str], subject: str) -> list[str]:
     found = []
     if starved := listed(trained.starved):
         found.append(
-            f"Too few events, or too similar ones, fall to {starved}. The values shown are not estimates, and "
-            "the intervals are the whole range. Hold parameters with fixed=, use exponential delays, or give more data."
+            f"Too few events, or too similar ones, fall to {starved}. The values shown are not estimates, "
+            "and the intervals are the whole range. Hold parameters with fixed=, use exponential delays, or "
+            "give more data."
         )
     if not trained.converged:
         found.append(
@@ -217,8 +219,8 @@ def doubts(trained: Trained, labels: Sequence[str], subject: str) -> list[str]:
         )
     elif flat := listed(np.isinf(np.diag(trained.covariance)) & ~trained.starved):
         found.append(
-            f"The events cannot tell apart {flat}: other values fit as well, so intervals are the whole range. "
-            "Hold parameters with fixed=, or name the cause of some events."
+            f"The events cannot tell apart {flat}: other values fit as well, so intervals are the whole "
+            "range. Hold parameters with fixed=, or name the cause of some events."
         )
     return found
 

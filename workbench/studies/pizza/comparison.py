@@ -1,0 +1,149 @@
+"""The experiments of the pizza-line report: naming the failed machine, timing, and fitting."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import WorkbenchWarning, unknown
+from ...hidden.fit import Fit
+from ...hidden.line import Line, Machine
+from ...net.distributions import Weibull
+from ...net.model import Net
+from . import station_hmm, thesis, thesis_chnmm, thesis_hmm
+
+BEST = "station CHnMM"
+
+
+def station_net(line: Line, station: str) -> Net:
+    """One station on its own operating clock, as a net that `wb.CHnMM` takes."""
+    machines, net = _machines(line, station), Net(station)
+    for name in machines:
+        net.place(f"{name}_up", tokens=1)
+        net.place(f"{name}_down")
+    for index, (name, machine) in enumerate(machines.items()):
+        up, down = f"{name}_up", f"{name}_down"
+        stoppers = [f"{later}_down" for later in list(machines)[index + 1 :] if line.stops_upstream]
+        net.transition(
+            f"{name}_fails",
+            machine.life,
+            inputs=up,
+            outputs=down,
+            inhibitors=stoppers,
+            memory="age",
+            emits="failure",
+        )
+        net.transition(f"{name}_mended", machine.repair, inputs=down, outputs=up, emits="repair")
+    return net
+
+
+def shared_stations(line: Line) -> list[str]:
+    return [name for name, machines in line.stations.items() if len(machines) > 1]
+
+
+def overlap_share(log: pd.DataFrame) -> float:
+    """The share of failures that begin while another machine is down."""
+    failure = log["event"] == "failure"
+    return float((np.cumsum(np.where(failure, 1, -1))[failure] > 1).mean())
+
+
+def verdicts(line: Line, logs: Mapping[int, pd.DataFrame], until: float) -> pd.DataFrame:
+    """A row for each method and each failure in a station of several machines, with the `truth` beside it."""
+    weakest = {
+        station: min(machines, key=lambda name: machines[name].life.expectation())
+        for station, machines in line.stations.items()
+    }
+    methods: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
+        "thesis HMM": lambda seen: thesis_hmm.decode(thesis.tabulated_line(), seen, until),
+        "thesis CHnMM": lambda seen: thesis_chnmm.decode(line, seen),
+        "naive guess": lambda seen: seen.assign(machine=seen["station"].map(weakest)),
+        "station HMM": lambda seen: station_hmm.decode(line, seen, until),
+        BEST: lambda seen: line.decode(seen, until),
+    }
+    rows = []
+    for seed, log in logs.items():
+        asked = (log["event"] == "failure") & log["station"].isin(shared_stations(line))
+        for method, decode in methods.items():
+            decoded = decode(log.drop(columns="machine"))
+            right = decoded["machine"] == log["machine"]
+            rows.append(decoded.assign(method=method, seed=seed, truth=log["machine"], right=right)[asked])
+    return pd.concat(rows, ignore_index=True)
+
+
+def accuracy(table: pd.DataFrame) -> pd.DataFrame:
+    """For each method the share that is right, its standard error over seeds, and the share stated."""
+    by_seed = table.groupby(["method", "seed"], sort=False)["right"].mean().groupby("method", sort=False)
+    by_method = table.groupby("method", sort=False)
+    return pd.DataFrame(
+        {
+            "right": by_method["right"].mean(),
+            "standard error": by_seed.sem(),
+            "stated": by_method["probability"].mean(),
+        }
+    )
+
+
+def forward_seconds(line: Line, seen: pd.DataFrame, until: float) -> pd.Series:
+    """The CPU time of one evaluation of the log, warm."""
+    minutes, coarse = station_hmm.minutes(line, seen, until), Line(line.stations, resolution=8)
+    contenders = {
+        "station HMM, minute by minute": lambda: station_hmm.score(minutes, run_lengths=False),
+        "station HMM, by runs of equal minutes": lambda: station_hmm.score(minutes),
+        BEST: lambda: line.score(seen, until),
+        f"{BEST}, resolution 8": lambda: coarse.score(seen, until),
+    }
+    seconds = dict.fromkeys(contenders, math.inf)
+    for name, contender in [*contenders.items()] * 2:
+        started = time.process_time()
+        contender()
+        seconds[name] = min(seconds[name], time.process_time() - started)
+    return pd.Series(seconds, name="CPU seconds")
+
+
+def first_guess(line: Line, resolution: float) -> Line:
+    """The right mean delays, but the same wrong shapes for all: 1 for lives and 2 for repairs."""
+
+    def guess(machine: Machine) -> Machine:
+        life, repair = machine.life.expectation(), machine.repair.expectation()
+        return Machine(Weibull(scale=life, shape=1), Weibull(scale=repair / math.gamma(1.5), shape=2))
+
+    stations = {s: {m: guess(each) for m, each in machines.items()} for s, machines in line.stations.items()}
+    return Line(stations, line.stops_upstream, resolution=resolution)
+
+
+def fit_stations(start: Line, seen: pd.DataFrame, until: float, stations: Iterable[str]) -> Fit:
+    """Fit these stations only; those downstream stay, since they stop them. Warnings go to the notes."""
+    wanted, names = list(stations), list(start.stations)
+    for station in wanted:
+        _machines(start, station)
+    names = names[min(map(names.index, wanted)) :]
+    part = Line(
+        {name: start.stations[name] for name in names}, start.stops_upstream, resolution=start.resolution
+    )
+    rows = seen[seen["station"].isin(names) & (seen["time"] <= until)]
+    with warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
+        return part.fit(rows, until, fixed=[name for name in names if name not in wanted])
+
+
+def beside_truth(fit: Fit, line: Line) -> pd.DataFrame:
+    """The fitted rows of the fit's table, with their station, `truth`, and whether it is `covered`."""
+    table = fit.table.query("low < high")
+    places = table["name"].str.split("/").tolist()
+    parts = table["parameter"].str.split(".").tolist()
+    truth = [
+        getattr(line.stations[station][machine], part).parameters[parameter]
+        for (station, machine), (part, parameter) in zip(places, parts, strict=True)
+    ]
+    table = table.assign(station=[station for station, _ in places], truth=truth)
+    return table.assign(
+        covered=table["truth"].between(table["low"], table["high"]), error=table["value"] / truth - 1
+    )
+
+
+def _machines(line: Line, station: str) -> Mapping[str, Machine]:
+    if station not in line.stations:
+        raise unknown("station", station, line.stations)
+    return line.stations[station]
