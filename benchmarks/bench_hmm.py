@@ -32,7 +32,7 @@ def one_step(model: wb.HMM, symbols: np.ndarray) -> wb.HMM:
 
 def beside_peer(work: str, ours: Callable[[], object], theirs: Callable[[], object], target: float) -> Row:
     mine, other = best_seconds(ours, theirs, rounds=15)
-    return Row(work, PEER, other / mine, f"{1e3 * mine:.3g} ms against {1e3 * other:.3g} ms", at_least=target)
+    return Row(work, PEER, other / mine, f"{1e3 * mine:.3g} ms against {1e3 * other:.0f} ms", at_least=target)
 
 
 def peak_bytes(work: Callable[[], object]) -> int:
