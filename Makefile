@@ -4,10 +4,10 @@ BIN := .venv/bin
 .PHONY: reports lab test test-install test-all lint bench
 
 reports: .venv/installed
-	$(BIN)/workbench reports
+	$(BIN)/workbench reports $(ARGS)
 
 lab: .venv/installed
-	$(BIN)/workbench lab
+	$(BIN)/workbench lab $(ARGS)
 
 test: .venv/installed-test
 	$(BIN)/pytest -n 2 -m "not slow and not install"
@@ -24,7 +24,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
