@@ -114,7 +114,8 @@ def rows() -> Iterator[Row]:
     for work, at, target in (("long run", None, 3), ("transient at t = 10", 10, 1.5)):
         ours, theirs = alone(kanban, 4, at), alone(storm, 4, at)
         assert abs(ours.value - theirs.value) < 1e-4, (ours, theirs)
-        times = f"{ours.seconds:.2f} s against {theirs.seconds:.2f} s; apart by {abs(ours.value - theirs.value):.0e}"
+        times = f"{ours.seconds:.2f} s against {theirs.seconds:.2f} s"
+        times += f"; the answers differ by {abs(ours.value - theirs.value):.0e}"
         yield Row(
             f"Kanban N = 4, building and {work}", "stormpy", theirs.seconds / ours.seconds, times, target
         )

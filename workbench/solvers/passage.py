@@ -3,12 +3,14 @@
 import dataclasses
 import math
 import time
+import warnings
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from .._errors import WorkbenchError, whole
+from .._errors import WorkbenchError, WorkbenchWarning, unknown, warn, whole
 from .._jit import Array
 from .._progress import progress
 from ..net.expressions import Expression, places_in
@@ -19,12 +21,15 @@ from .markov.accuracy import ROUNDING, Effort, Estimate
 from .markov.chain import levels_of, rate_matrix
 from .markov.long_run import closed_classes, time_to_reach, without_loops
 from .markov.solver import checked_effort, warn_of_shortfall
+from .question import LONG_RUN
 from .result import Result, make_result
 
 _MEASURE = "mean_time"
+_METHODS = ("auto", "proxel", "simulate")
 _INFINITE = Estimate(np.array(math.inf), np.array(0.0))
-_MOST_GENERAL_STATES = 20_000  # with general delays, a larger net is left to simulation
-_TOLERANCES = {"markov": 1e-8, "proxel": 1e-4, "simulate": 1e-2}
+_MARKOV_TOLERANCE, _PROXEL_TOLERANCE, _SIMULATION_TOLERANCE = 1e-8, 1e-4, 1e-2
+_MOST_GENERAL_STATES = 20_000  # with general delays, no more markings are searched for an infinite mean
+_PROXEL_SECONDS = 25.0  # spent on digits that nobody asked for, before simulating
 _SAFETY = 1e6  # the time beyond the explored markings is taken as at most this many times that within them
 
 
@@ -32,6 +37,7 @@ def mean_time_to(
     net: Net,
     condition: Expression,
     *,
+    method: Literal["auto", "proxel", "simulate"] = "auto",
     tolerance: float | None = None,
     max_states: int = MAX_STATES,
     max_seconds: float = 120.0,
@@ -42,39 +48,45 @@ def mean_time_to(
     The result has the one measure "mean_time". A vanishing marking counts. The time is 0 if the condition
     holds at the start, and infinite if it may never come to hold.
 
-    The result's `method` says how it was found: "markov" if all delays are exponential, otherwise "proxel",
-    and "simulate" (with `seed` and a 95% confidence interval) where those two cannot cope. `tolerance` is
-    relative; it defaults to 1e-8, 1e-4 and 1e-2 for the three. No more than `max_states` markings are
-    explored. After `max_seconds` the result has `converged=False`, and there is a warning.
+    `method="auto"` solves the Markov chain, of at most `max_states` markings, if all delays are exponential.
+    Otherwise it tries proxels and then simulation, which takes `seed` and gives a 95% confidence interval;
+    the result's `method` says which one answered. `tolerance` is relative. Without one the three aim at
+    1e-8, 1e-4 and 1e-2, and the last is enough to count as converged. After `max_seconds` the result has
+    `converged=False`, and there is a warning.
     """
     started = time.perf_counter()
-    CompiledNet(net)
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    CompiledNet(net)  # refuses what is no net
     stopped = _without_counters(net.stopped_at(condition).with_measures(goal=net._expression(condition)))
     compiled = CompiledNet(stopped)
-    effort = checked_effort(_TOLERANCES["markov"] if tolerance is None else tolerance, max_seconds)
-    general = compiled.flat.transitions["kind"] == GENERAL
-    limit = min(
-        whole("max_states", max_states, least=1), _MOST_GENERAL_STATES if general.any() else max_states
-    )
-    for space in _spaces(compiled, int(limit)):
+    effort = checked_effort(_MARKOV_TOLERANCE if tolerance is None else tolerance, max_seconds)
+    general, limit = compiled.flat.transitions["kind"] == GENERAL, whole("max_states", max_states, least=1)
+    if general.any() or method != "auto":
+        limit = min(limit, _MOST_GENERAL_STATES)
+    for space in _spaces(compiled, limit):
         goal = compiled.rate_rewards(space.markings)[:, 0] != 0
-        if general[space.transition].any():
-            found = _INFINITE if _is_infinite(compiled, space, goal) else None
-        else:
-            found = _exponential(space, goal, effort)
-        if found or time.perf_counter() > effort.deadline:
+        if general[space.transition].any() or method != "auto":
+            if _is_infinite(compiled, space, goal):
+                return _result("reachability", _INFINITE, space, effort, started)
+        elif found := _exponential(space, goal, effort):
+            return _result("markov", found, space, effort, started)
+        if time.perf_counter() > effort.deadline:
             break
-    if not found:
-        return _estimated(stopped, space.expanded == len(space.markings), tolerance, effort.deadline, seed)
 
+    sure = space.expanded == len(goal) and _any_path_is_possible(compiled, space)
+    result = _estimated(stopped, method, sure, tolerance, effort.deadline, seed)
+    return dataclasses.replace(result, seconds=time.perf_counter() - started)
+
+
+def _result(method: str, found: Estimate, space: StateSpace, effort: Effort, started: float) -> Result:
     value, error = float(found.value), float(found.error)
-    converged = error <= effort.tolerance * value
-    if not converged:
+    if not (converged := error <= effort.tolerance * value):
         warn_of_shortfall(effort)
     return make_result(
-        "markov",
+        method,
         [_MEASURE],
-        [math.inf],
+        LONG_RUN,
         (value, max(value - error, 0), value + error),
         seconds=time.perf_counter() - started,
         work={"states": len(space.markings), **effort.work},
@@ -130,26 +142,73 @@ def _may_miss(rates: sparse.csr_array, ends: Array) -> bool:
     return bool(((closed_classes(without_loops(rates)) >= 0) & ~ends).any())
 
 
+def _any_path_is_possible(compiled: CompiledNet, space: StateSpace) -> bool:
+    """A delay with a least or a greatest value may always win or lose its race, and so rule paths out."""
+    delays = (compiled.rules[transition].delay for transition in np.unique(space.transition))
+    return all(delay.quantile(0.0) == 0 and delay.quantile(1.0) == math.inf for delay in delays if delay)
+
+
 def _is_infinite(compiled: CompiledNet, space: StateSpace, goal: Array) -> bool:
     """Whether the graph proves the mean infinite."""
     ends = goal | (np.arange(len(goal)) >= space.expanded)
-    delays = {index: delay for index in np.unique(space.transition) if (delay := compiled.rules[index].delay)}
-    if any(delay.quantile(0.0) > 0 or delay.quantile(1.0) < math.inf for delay in delays.values()):
-        return not ends.any()  # such a delay may always win or lose, so a path need not be possible
+    if not _any_path_is_possible(compiled, space):
+        return not ends.any()
     unrivalled = np.unique(space.transition[space.first_firing[:-1][np.diff(space.first_firing) == 1]])
-    endless = any(delays[index].expectation() == math.inf for index in unrivalled)
-    return endless or _may_miss(rate_matrix(space), ends)
+    delays = (compiled.rules[transition].delay for transition in unrivalled)
+    return any(delay and delay.expectation() == math.inf for delay in delays) or _may_miss(
+        rate_matrix(space), ends
+    )
 
 
 def _estimated(
-    stopped: Net, small: bool, tolerance: float | None, deadline: float, seed: int | None
+    stopped: Net, method: str, sure: bool, tolerance: float | None, deadline: float, seed: int | None
 ) -> Result:
+    """By proxels if they are accurate enough; otherwise by simulation, unless that does worse."""
     from .simulation import mean_passage_time
 
-    return mean_passage_time(
-        stopped,
-        "goal",
-        relative_error=tolerance or _TOLERANCES["simulate"],
-        seed=seed,
-        max_seconds=max(deadline - time.perf_counter(), 1.0),
+    enough, numerical = tolerance or _SIMULATION_TOLERANCE, None
+    if method != "simulate":
+        seconds = _seconds_until(deadline)
+        if method == "auto":
+            seconds = seconds / 2 if tolerance else min(seconds / 2, _PROXEL_SECONDS)
+        numerical = _by_proxels(stopped, sure, tolerance or _PROXEL_TOLERANCE, time.perf_counter() + seconds)
+        if _relative_error(numerical) <= enough:
+            return dataclasses.replace(numerical, converged=True)
+    if not numerical or method == "auto":
+        with warnings.catch_warnings(record=True, action="always", category=WorkbenchWarning) as heard:
+            seconds = _seconds_until(deadline)
+            best = mean_passage_time(stopped, "goal", relative_error=enough, seed=seed, max_seconds=seconds)
+        if not numerical or best.converged or _relative_error(best) <= _relative_error(numerical):
+            for warning in heard or ():
+                warn(str(warning.message))
+            return best
+    warn(
+        f"the mean time was not found to the relative tolerance {enough:g}; low and high show what is known. "
+        "Raise the tolerance or max_seconds."
     )
+    return dataclasses.replace(numerical, converged=False)
+
+
+def _by_proxels(stopped: Net, sure: bool, tolerance: float, deadline: float) -> Result:
+    """They give the time until the net settles. Unless it is `sure` to do so in the goal, that is checked."""
+    from .proxel import mean_time_to_halt, proxel
+
+    if not sure:
+        with warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
+            waiting = stopped.with_measures(missed=f"not ({stopped._expression('goal')})")
+            ending = proxel(waiting, tolerance=1e-3, max_seconds=_seconds_until(deadline) / 2)
+        if ending.value("missed") != 0:
+            known = (math.inf,) * 3 if ending.interval("missed")[0] > 0 else (math.nan, 0, math.inf)
+            return make_result("proxel", [_MEASURE], LONG_RUN, known, seconds=0, work=ending.work)
+    return mean_time_to_halt(stopped, tolerance=tolerance, max_seconds=_seconds_until(deadline))
+
+
+def _seconds_until(deadline: float) -> float:
+    return max(deadline - time.perf_counter(), 0.1)
+
+
+def _relative_error(result: Result) -> float:
+    value, (low, high) = result.value(_MEASURE), result.interval(_MEASURE)
+    if low == high:
+        return 0.0
+    return max(high - value, value - low) / value if 0 < value < math.inf else math.inf

@@ -4,8 +4,8 @@ import math
 from itertools import combinations
 from typing import Literal
 
-from .._errors import unknown
-from ..net.distributions import Deterministic, Distribution, Exponential, Weibull
+from .._errors import positive, unknown
+from ..net.distributions import Deterministic, Exponential, Weibull
 from ..net.model import Net
 
 ASSUMED = {"mttf": 1000.0, "mttr": 24.0}
@@ -23,7 +23,9 @@ def system(formulation: Literal["subnet", "guard", "measure"] = "measure", **par
     """
     if formulation not in FORMULATIONS:
         raise unknown("formulation", formulation, FORMULATIONS)
-    net = _components(f"2-out-of-3 ({formulation})", Exponential(mean="mttf"))
+    net = _components(f"2-out-of-3 ({formulation})")
+    for component in COMPONENTS:
+        _add_failure(net, component, "fail", shape=1)
     if formulation != "measure":
         net.place("SysOperating", 1)
         net.place("SysFaulty")
@@ -41,12 +43,61 @@ def system(formulation: Literal["subnet", "guard", "measure"] = "measure", **par
     return net.with_parameters(**parameters)
 
 
-def _components(name: str, life: Distribution) -> Net:
+def ageing(shape: float, *, cold_spare: bool = False, **parameters: float) -> Net:
+    """The system with Weibull lives of this shape and the same mean. A repair makes a component new.
+
+    As a cold spare, the third component runs and ages only while another is faulty.
+    """
+    net = _components("2-out-of-3 with a cold spare" if cold_spare else "2-out-of-3 with Weibull lives")
+    for component in COMPONENTS:
+        if cold_spare and component == "C3":
+            _add_failure(net, component, "fail", shape, guard="#C1faulty or #C2faulty", memory="age")
+        else:
+            _add_failure(net, component, "fail", shape)
+    net.measure("down", FAILED)
+    return net.with_parameters(**parameters)
+
+
+def maintained(shape: float, period: float, **parameters: float) -> Net:
+    """The system with Weibull lives, whose working components are replaced every `period`, in no time."""
+    net = _components("2-out-of-3 with maintenance")
+    net.place("Odd")
+    net.transition(
+        "maintain", Deterministic(value=period), inputs={"Odd": "#Odd"}, outputs={"Odd": "1 - #Odd"}
+    )
+    # Two failure transitions take turns, so that each period starts with a new life.
+    for component in COMPONENTS:
+        _add_failure(net, component, "failEven", shape, guard="not #Odd")
+        _add_failure(net, component, "failOdd", shape, guard="#Odd")
+    net.measure("down", FAILED)
+    return net.with_parameters(**parameters)
+
+
+def unavailability(mttf: float, mttr: float) -> float:
+    """The long-run probability that two or three independent components are down, whatever their delays."""
+    down = mttr / (mttf + mttr)
+    return 3 * down**2 - 2 * down**3
+
+
+def exponential_mttf(mttf: float, mttr: float) -> float:
+    """The textbook mean time to the system's first failure."""
+    return (5 / mttf + 1 / mttr) * mttf**2 / 6
+
+
+def _components(name: str) -> Net:
     net = Net(name, ASSUMED)
     for component in COMPONENTS:
         operating, faulty = f"{component}op", f"{component}faulty"
         net.place(operating, 1)
         net.place(faulty)
-        net.transition(f"{component}fail", life, inputs=operating, outputs=faulty)
         net.transition(f"{component}rep", Exponential(mean="mttr"), inputs=faulty, outputs=operating)
     return net
+
+
+def _add_failure(
+    net: Net, component: str, name: str, shape: float, guard: str | None = None, memory: str = "enable"
+) -> None:
+    scale = f"mttf / {math.gamma(1 + 1 / positive('shape', shape))!r}"
+    life = Exponential(mean="mttf") if shape == 1 else Weibull(scale=scale, shape=shape)
+    operating, faulty = f"{component}op", f"{component}faulty"
+    net.transition(component + name, life, inputs=operating, outputs=faulty, guard=guard, memory=memory)

@@ -22,6 +22,19 @@ class Estimate(NamedTuple):
     value: Array
     error: Array
 
+    @staticmethod
+    def unknown(*shape: int) -> "Estimate":
+        return Estimate(np.zeros(shape), np.full(shape, math.inf))
+
+    def meets(self, tolerance: float) -> Array:
+        return self.error <= tolerance * self.value + 2 * NEGLIGIBLE
+
+    def improve(self, other: "Estimate", rows: Array | slice = slice(None)) -> None:
+        """In these rows, take the numbers that the other knows at least as well."""
+        better = other.error <= self.error[rows]
+        for own, others in zip(self, other, strict=True):
+            own[rows] = np.where(better, others, own[rows])
+
 
 @dataclass
 class Effort:

@@ -2,25 +2,26 @@
 
 R = (I - hQ)^-1 takes a distribution to the one after an exponential time of mean h. The long-run methods
 apply it at a cost that does not depend on stiffness, and exp(tQ) = exp(t/h (I - 1/R)) is close to a
-polynomial in R of low degree while t/h is moderate. The error is judged from successive degrees.
+polynomial in R of low degree while t/h is moderate. The error is judged from successive degrees and
+from different h.
 """
 
 import dataclasses
 import math
+from itertools import permutations
 
 import numpy as np
 from scipy import linalg
 
 from ..._jit import Array
-from .accuracy import NEGLIGIBLE, ROUNDING, Effort, Estimate
+from .accuracy import ROUNDING, Effort, Estimate
 from .chain import Chain
 from .long_run import sojourn
 
 RANGE = 8
 """One basis serves times that are at most this factor apart."""
-STEPS = (16, 6, 36)
-"""The latest time in units of h, in the order to try. Fewer suit a diffusing chain, more a rare event."""
 
+_STEPS = (16, 10, 32, 6, 45)  # the latest time over h: fewer suit a diffusing chain, more a rare event
 _MOST_DEGREE, _COMPARED = 70, 5
 _SAFETY = 10  # the error is stated as this many times the spread of the last degrees
 _TRUSTED = 1e-5  # a larger spread in the whole distribution says nothing about the error
@@ -49,11 +50,24 @@ class _Resolvent:
         return total * shares
 
 
-def by_resolvent(
-    chain: Chain, rewards: Array, times: Array, accumulated: bool, steps: int, effort: Effort
-) -> Estimate:
+def by_resolvent(chain: Chain, rewards: Array, times: Array, accumulated: bool, effort: Effort) -> Estimate:
     """Times, which lie within RANGE of one another, by columns of `rewards`."""
-    step = float(times[-1]) / steps
+    best, runs = Estimate.unknown(len(times), rewards.shape[1]), list[Estimate]()
+    for steps in _STEPS:
+        runs.append(_arnoldi(chain, rewards, times, accumulated, float(times[-1]) / steps, effort))
+        # Successive degrees share their rounding errors, so another run has to confirm each value.
+        for one, other in permutations(runs, 2):
+            apart = np.where(np.isfinite(other.error), np.abs(one.value - other.value), math.inf)
+            best.improve(Estimate(one.value, one.error + _SAFETY * apart))
+        if best.meets(effort.tolerance)[-1].all():
+            break
+    # These are estimates, not bounds, so they claim no more than was asked for.
+    return Estimate(best.value, np.maximum(best.error, effort.tolerance / 2 * best.value))
+
+
+def _arnoldi(
+    chain: Chain, rewards: Array, times: Array, accumulated: bool, step: float, effort: Effort
+) -> Estimate:
     resolvent = _Resolvent(chain, step, effort)
     # One application removes what is gone in an instant, and shows each state's order of magnitude.
     first = resolvent(chain.start)
@@ -63,9 +77,7 @@ def by_resolvent(
     basis[0] = first / length
     earned, magnitudes = np.zeros((2, _MOST_DEGREE, rewards.shape[1]))
     history = np.zeros((_MOST_DEGREE, len(times), _MOST_DEGREE))
-    best = Estimate(
-        np.zeros((len(times), rewards.shape[1])), np.full((len(times), rewards.shape[1]), math.inf)
-    )
+    best = Estimate.unknown(len(times), rewards.shape[1])
     for degree in range(_MOST_DEGREE):
         if not effort.goes_on(degree / _MOST_DEGREE, "resolvent") or resolvent.error > _TRUSTED:
             break
@@ -81,10 +93,10 @@ def by_resolvent(
         latest, changes = history[degree], history[size - _COMPARED : degree] - history[degree]
         value, spread = latest @ earned, np.abs(changes @ earned).max(axis=0)
         error = _SAFETY * spread + resolvent.error * np.abs(latest) @ magnitudes
+        error += _SAFETY * ROUNDING * np.outer(np.abs(latest).max(axis=1), magnitudes.sum(axis=0))
         error[~(np.abs(changes).max(axis=(0, 2)) <= _TRUSTED * np.abs(latest).max(axis=1))] = math.inf
-        better = error < best.error
-        best.value[better], best.error[better] = value[better], error[better]
-        if (best.error <= effort.tolerance / 2 * best.value + NEGLIGIBLE).all():
+        best.improve(Estimate(np.nan_to_num(value), error))
+        if best.meets(effort.tolerance / 3).all():
             break
     scale = step if accumulated else 1.0
     return Estimate(scale * best.value, scale * best.error)

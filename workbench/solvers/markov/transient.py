@@ -10,46 +10,36 @@ import time
 import numpy as np
 
 from ..._jit import Array
-from .accuracy import NEGLIGIBLE, Effort, Estimate
+from .accuracy import Effort, Estimate
 from .chain import Chain
-from .krylov import RANGE, STEPS, by_resolvent
+from .krylov import RANGE, by_resolvent
 from .uniformization import Uniformized, by_squaring, by_steps, uniformized
 
 _DENSE_STATES = 6_000
 _SPARSE_COST, _DENSE_COST = 1e-9, 3e-11  # of a multiplication in a sparse product, and in a dense one
-_BASIS_STEPS, _BASIS_COST = 20_000, 2.0  # a basis costs as much as so many sparse products, and this besides
+_BASIS_STEPS, _BASIS_COST = 30_000, 3.0  # a basis costs as much as so many sparse products, and this besides
 
 
 def transient(chain: Chain, rewards: Array, times: Array, accumulated: bool, effort: Effort) -> Estimate:
     """Times by columns of `rewards`, which must not be negative."""
-    discrete, shape = uniformized(chain.rates), (len(times), rewards.shape[1])
-    found = Estimate(np.zeros(shape), np.full(shape, math.inf))
-
-    def keep(chosen: Array, estimate: Estimate) -> None:
-        better = estimate.error <= found.error[chosen]
-        for whole, part in zip(found, estimate, strict=True):
-            whole[chosen] = np.where(better, part, whole[chosen])
-
+    discrete, found = uniformized(chain.rates), Estimate.unknown(len(times), rewards.shape[1])
     basis_cost = _BASIS_COST + _BASIS_STEPS * _step_cost(discrete)
     pending = np.ones(len(times), bool)
     while pending.any() and (cost := min(_costs(discrete, times[pending]))) > basis_cost:
         latest = times[pending][-1]
         # Should the basis be dearer than expected, no more time is lost than it was meant to save.
         limited = dataclasses.replace(effort, deadline=min(effort.deadline, time.perf_counter() + cost))
-        for steps in STEPS:
-            group = pending & (times >= latest / RANGE)
-            keep(group, by_resolvent(chain, rewards, times[group], accumulated, steps, limited))
-            pending &= (found.error > effort.tolerance * found.value + NEGLIGIBLE).any(axis=1)
-            if not pending[group][-1]:
-                break
-        else:
+        group = pending & (times >= latest / RANGE)
+        found.improve(by_resolvent(chain, rewards, times[group], accumulated, limited), group)
+        pending &= ~found.meets(effort.tolerance).all(axis=1)
+        if pending[group][-1]:
             if time.perf_counter() + cost < effort.deadline:
                 break
             pending &= times <= latest / 2  # an earlier time may do better with a basis of its own
     if pending.any():
         stepping, squaring = _costs(discrete, times[pending])
         method = by_squaring if squaring < stepping else by_steps
-        keep(pending, method(discrete, chain.start, rewards, times[pending], accumulated, effort))
+        found.improve(method(discrete, chain.start, rewards, times[pending], accumulated, effort), pending)
     return found
 
 
