@@ -1,0 +1,162 @@
+"""The steps of a report on any net. A step that does not apply says why, and the report goes on."""
+
+import collections
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from IPython.display import HTML, display
+from plotly.subplots import make_subplots
+
+from .._errors import WorkbenchError, collecting_warnings
+from ..display import figures, widgets
+from ..net.expressions import quoted
+from ..net.flat import CompiledNet
+from ..net.incidence import bounded_places
+from ..net.model import Net
+from ..net.reachability import reachability_graph
+from ..solvers.result import Result, rounded
+from .claims import Claims
+
+MOST_PANELS = 8
+_MOST_NAMES = 12
+_T = TypeVar("_T")
+
+
+def say(text: object) -> None:
+    display(HTML(widgets.message(text)))
+
+
+def attempt(step: Callable[..., _T], *arguments: Any, **options: Any) -> _T | None:
+    """The step's result, or None. Its warnings and its refusal become paragraphs of the report."""
+    with collecting_warnings() as doubts:
+        try:
+            return step(*arguments, **options)
+        except WorkbenchError as error:
+            say(f"No result: {error}")
+            return None
+        finally:
+            for text in dict.fromkeys(doubts):
+                say(f"Warning: {text}")
+
+
+class Survey:
+    """What the first `max_states` markings of a net show."""
+
+    def __init__(self, net: Net, max_states: int) -> None:
+        self._net, self._compiled = net, CompiledNet(net.with_measures())
+        found = attempt(reachability_graph, self._compiled, max_states, truncate=True)
+        self._graph, expanded = found or (None, 0)
+        self._markings = self._graph.markings if self._graph else self._compiled.initial[None]
+        self._tangible = self._markings[:expanded][~self._graph.vanishing[:expanded]] if self._graph else None
+        self.complete = expanded == len(self._markings)
+
+    def facts(self) -> pd.DataFrame:
+        delays = (item.delay for item in self._net.transitions.values())
+        kinds = collections.Counter(
+            "immediate" if delay is None else type(delay).__name__ for delay in delays
+        )
+        facts = {"transitions": ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "none"}
+        if self._graph and self.complete:
+            fired = set(self._graph.transition.tolist())
+            idle = [name for index, name in enumerate(self._net.transitions) if index not in fired]
+            most = self._markings.max(axis=0)
+            facts |= {
+                "markings": f"{len(self._markings):,}, of which {self._graph.vanishing.sum():,} vanishing",
+                "bounded": f"yes; no place holds more than {most.max():,}",
+                "transitions that never fire": _listed(idle),
+            }
+        elif self._graph:
+            bounded = zip(self._net.places, bounded_places(self._compiled), strict=True)
+            doubtful = [name for name, surely in bounded if not surely]
+            facts |= {
+                "markings": f"at least {len(self._markings):,}, where the search stopped",
+                "bounded": f"not known; these may grow: {_listed(doubtful)}"
+                if doubtful
+                else "yes, by its arcs",
+            }
+        return pd.DataFrame({"": facts})
+
+    def measured(self, added: Mapping[str, str]) -> Net:
+        """The net with the measures that are defined throughout; without any, with each place's tokens."""
+        net = self._net.with_measures(*(name for name in self._net.measures if name not in added), **added)
+        defined = [name for name in net.measures if attempt(self._values, net, name) is not None]
+        if defined:
+            return net.with_measures(*defined)
+        say("The net has no measure to solve, so the report gives the mean tokens in each place.")
+        return net.with_measures(**{f"#{quoted(name)}": f"#{quoted(name)}" for name in net.places})
+
+    def events(self, net: Net) -> dict[str, str]:
+        """For each measure that is a condition, the first change from its value at the start."""
+        events = {}
+        for name, measure in net.measures.items():
+            values = self._values(net, name)
+            if set(values.tolist()) == {0, 1}:
+                holds = CompiledNet(net.with_measures(name)).rate_rewards(self._markings[:1])[0, 0]
+                events[f"{name} first falls to 0" if holds else f"{name} first rises to 1"] = (
+                    f"not ({measure.expression})" if holds else str(measure.expression)
+                )
+        return events
+
+    def _values(self, net: Net, measure: str) -> np.ndarray:
+        markings = self._markings[:0] if self._tangible is None else self._tangible
+        return CompiledNet(net.with_measures(measure)).rate_rewards(markings)[:, 0]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMES]) + (", ..." if len(names) > _MOST_NAMES else "") or "none"
+
+
+def course(results: list[Result]) -> go.Figure:
+    """A panel for each measure, with each method's curve and band. Flat ones give way if there are many."""
+    values = results[0].table.groupby("measure", sort=False)["value"]
+    names = sorted(values.groups, key=lambda name: values.get_group(name).nunique() <= 1)[:MOST_PANELS]
+    columns = min(len(names), 2)
+    rows = math.ceil(len(names) / columns)
+    titles = [figures.plain(name) for name in names]
+    grid = make_subplots(rows, columns, subplot_titles=titles, vertical_spacing=0.36 / rows)
+    chart = figures.styled(grid, 110 + 240 * rows)
+    for result in results:
+        for index, name in enumerate(names):
+            curve = result.table.set_index("measure").loc[[name]]
+            figures.add_curve(
+                chart,
+                curve["time"],
+                curve["value"],
+                result.method,
+                figures.METHOD_COLORS[result.method],
+                band=(curve["low"], curve["high"]),
+                dash=None if result is results[0] else "dot",
+                row=1 + index // columns,
+                col=1 + index % columns,
+            )
+    chart.update_annotations(font_size=13).update_layout(legend_y=1 + 0.12 / rows, margin_t=70)
+    return chart.update_xaxes(title_text="time (the net's unit)").update_yaxes(title_text="mean", col=1)
+
+
+def add_agreement(claims: Claims, question: str, first: Result | None, second: Result | None) -> None:
+    """Whether two methods' intervals overlap for every measure, at the last time."""
+    claim = f"Two methods agree {question}"
+    if first is None or second is None:
+        reason = "fewer than two methods gave a result"
+        claims.add(claim, source="", measured="", holds=None, reason=reason)
+        return
+    one, other = (result.table.groupby("measure", sort=False).tail(1) for result in (first, second))
+    known = np.isfinite(np.hstack([one[["low", "high"]], other[["low", "high"]]])).all(axis=1)
+    slack = 1e-12 * np.abs(one["value"].to_numpy())
+    apart = ((one["low"] - slack > other["high"]) | (other["low"] > one["high"] + slack)).to_numpy()
+    shown = int(np.argmax(apart if apart.any() else known))
+    source, measured = (
+        "{}: {} = {} [{}, {}]".format(result.method, row["measure"], *rounded(*row[["value", "low", "high"]]))
+        for result, row in ((first, one.iloc[shown]), (second, other.iloc[shown]))
+    )
+    claims.add(
+        claim,
+        source=source,
+        measured=measured,
+        holds=not apart.any() if known.any() else None,
+        reason=f"of {len(known)} measures, {known.sum()} can be compared and {apart.sum()} lie apart",
+    )
