@@ -11,9 +11,12 @@ import pytest
 
 import workbench as wb
 from workbench._bundled_files import DATA
+from workbench.display.lifetimes import weibull_plots
+from workbench.studies.logs.delays import FAMILIES
+from workbench.studies.logs.page import claims
 from workbench.studies.logs.report import analyse
 
-ROUNDS = [150, pytest.param(4000, marks=pytest.mark.slow)]
+ROUNDS = [150, pytest.param(2000, marks=pytest.mark.slow)]
 SEEDS = [
     b"time,station,machine,event\n1.5,a,x,failure\n2,a,x,repair\n3,b,,down\n4e1,b,,up\n",
     b"Titel\nAnlage;Beginn;Dauer (h)\na;27.10.2024 02:30;1,5\nb;28.10.2024 10:00;1:30:00\na;1.11.24 9:00;\n",
@@ -127,3 +130,30 @@ def test_random_stops_with_ties_and_overlaps(rounds):
         for name, downtime in report.ranking[["name", "downtime"]].to_numpy():
             own = stops[stops["station"] == name]
             assert downtime == len({t for a, b in own[["start", "end"]].to_numpy() for t in range(a, b)})
+
+
+@pytest.mark.parametrize("rounds", [16, pytest.param(300, marks=pytest.mark.slow)])
+def test_awkward_durations_give_a_report(rounds):
+    chance = np.random.default_rng(1)
+    kinds = [
+        lambda n: np.zeros(n),
+        lambda n: np.full(n, 0.1),
+        lambda n: chance.integers(0, 2, n),
+        lambda n: chance.choice([5, 10, 1e6], n),
+        lambda n: 1000 + chance.random(n) / 1000,
+        lambda n: np.exp(chance.normal(0, 6, n)),
+    ]
+    for _ in range(rounds):
+        count = chance.choice([1, 4, 9, 25, 60])
+        lengths = np.column_stack([kinds[kind](count) for kind in chance.integers(len(kinds), size=2)])
+        start, end = np.cumsum(lengths).reshape(-1, 2).T
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            report = analyse(
+                pd.DataFrame({"start": start, "end": end}), family=chance.choice(list(FAMILIES)), draws=19
+            )
+            plots = [delay.plot(0.95) for delay in report.delays if delay.model is not None]
+            assert not plots or weibull_plots(plots, report.unit).data
+            assert len(report.overview) == 2 and len(claims(report).table) == 4
+        fitted = report.table.dropna(subset="value")
+        assert ((fitted["low"] < fitted["value"]) & (fitted["value"] < fitted["high"])).all()

@@ -39,6 +39,9 @@ def read(tmp_path):
         "station,failure_time,repair_time / oven,0,30 / press,90,105",
         "station,stop_start,stop_end,reason / oven,0,30,jam / press,90,105,broken",
         "station,start,duration / oven,0,30 / press,90,15",
+        "station,start,stop / oven,0,30 / press,90,105",
+        "station,time,type,minutes / oven,0,jam,30 / press,90,leak,15",
+        "station,time,time to repair,time to failure / oven,0,30,7 / press,90,15,9",
         "station,time,downtime_hours / oven,0,0.5 / press,90,0.25",
         "station,start,duration / oven,0,0:30:00 / press,90,15 min",
         "station,start,duration / oven,0,PT30M / press,90,0 days 00:15:00",
@@ -140,6 +143,14 @@ def test_a_simulated_log_comes_back_to_the_last_digit(tmp_path, hidden):
     log.sample(frac=1, random_state=1).to_csv(tmp_path / "log.csv")
     for source in (log, tmp_path / "log.csv"):
         pd.testing.assert_frame_equal(wb.read_log(source).fillna(""), log.fillna(""), check_exact=True)
+
+
+def test_other_columns_are_not_taken_for_stations(read):
+    assert set(read("no,start,end,reason / 1,0,30,jam / 2,90,105,jam")["station"]) == {"system"}
+    with pytest.warns(wb.WorkbenchWarning, match="'area' was taken as the station"):
+        assert set(read("area,start,end / a,0,30 / a,90,105")["station"]) == {"a"}
+    with pytest.warns(wb.WorkbenchWarning, match="several values of column 'line'"):
+        read("line,station,start,end / 1,a,0,30 / 2,a,90,105")
 
 
 def test_names_stay_text(read):

@@ -8,7 +8,12 @@ import pytest
 import workbench as wb
 from workbench.files.logs import sources, table
 
-CLEAN = "station,start,duration\nKühler,2024-03-01 13:05,1.5\nOfen,2024-03-14 00:10,1200\nOfen,2024-03-20 12:00,7\n"
+CLEAN = """\
+station,start,duration
+Kühler,2024-03-01 13:05,1.5
+Ofen,2024-03-14 00:10,1200
+Ofen,2024-03-20 12:00,7
+"""
 GERMAN = CLEAN.replace(",", ";").replace("1.5", "1,5")
 TIMES = [0, 1.5, 17945, 19145, 27295, 27302]
 
@@ -123,6 +128,8 @@ BERLIN = {"timezone": "Europe/Berlin"}
     [
         (STOPS + "a,01/02/2024,03/04/2024", {}, "'01/02/2024' in row 2 is ambiguous.*dayfirst="),
         (STOPS + "a,13/02/2024,02/14/2024", {}, "day first, but.*dayfirst="),
+        (STOPS + "a,24/03/01,24/03/02", {}, "begin with the year"),
+        ("station,stop,start / a,1,2", {}, "start='stop'.*end='start'"),
         (STOPS + "a,2024-02-28,2024-02-30", {}, "row 2: '2024-02-30' in column 'end'"),
         (STOPS + "a,2024-03-01 10:00,2024-03-01 11:00Z", {}, "row 2.*timezone="),
         (STOPS + "a,2024-10-27 02:50,2024-10-27 02:10", {}, "ends before it starts.*timezone="),

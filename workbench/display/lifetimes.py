@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ def weibull_plots(plots: Sequence[WeibullPlot], unit: str) -> go.Figure:
         rows, 2, subplot_titles=titles, vertical_spacing=100 / height, horizontal_spacing=0.1
     )
     for index, plot in enumerate(plots):
-        cell = {"row": index // 2 + 1, "col": index % 2 + 1}
+        cell: dict[str, Any] = {"row": index // 2 + 1, "col": index % 2 + 1}
         figures.add_curve(chart, plot.curve_ages, plot.curve, "fitted", figures.BLUE, band=plot.band, **cell)
         chart.add_scatter(
             x=plot.ages,

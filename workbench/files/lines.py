@@ -57,9 +57,7 @@ def _station(machines: dict[str, Any]) -> dict[str, Machine]:
         for part in _PARTS:
             with located(f"machine {name!r}, {part}"):
                 if part not in check_keys(table, _PARTS):
-                    raise WorkbenchError(
-                        'it is missing; a guess such as { family = "Weibull", scale = 100, shape = 1 } will do for a fit.'
-                    )
+                    raise WorkbenchError("it is missing; for a fit, a rough guess will do.")
                 delays[part] = delay_from_table(table[part])
         with located(f"machine {name!r}"):
             station[name] = Machine(**delays)

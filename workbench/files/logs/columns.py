@@ -8,7 +8,7 @@ from .events import kinds_of
 from .reading import Reading, listed, option, quoted
 from .table import ROLES, Table
 from .timestamps import CLOCK, is_date, is_timestamp
-from .vocabulary import RUNNING, SYMBOL, header_role, words
+from .vocabulary import DESCRIPTIONS, RUNNING, SYMBOL, UNITS, header_role, words
 
 _MOST_EVENT_WORDS = 200
 
@@ -26,6 +26,8 @@ class Columns:
                 with located(option(role)):
                     self._chosen[role] = self._named(text_of(name)) if name != "" else None
         self.given = {role for role, name in self._chosen.items() if name}
+        self._said_none = self._chosen.keys() - self.given
+        self.may_be_swapped = False  # "start" and "stop" may be the stop's, or the machine's
 
     def __getitem__(self, role: str) -> str | None:
         return self._chosen.get(role)
@@ -54,12 +56,28 @@ class Columns:
             self._guess("end")
         if not self["end"]:
             self._guess("duration")
+        if not (self["end"] or self["duration"] or "event" in self.given):
+            self._guess_loosely()
         if self["end"] or self["duration"]:
             self._check_states()
         else:
             self._chosen["time"] = self._chosen.pop("start")
             if "event" not in self._chosen:
                 self._chosen["event"] = self._event_by_content() or self._best("event")
+
+    def _guess_loosely(self) -> None:
+        """Beside a start, "stop" is the other end of the stop, and "minutes" is its length."""
+        for name in self._free():
+            found = set(words(name))
+            if found & {"stop", "stopp"} and self._role(name)[0] == "start" and "end" not in self._said_none:
+                self._chosen["end"], self.may_be_swapped = name, "start" not in self.given
+            elif (
+                found
+                and found <= UNITS.keys()
+                and self._holds_times(name)
+                and "duration" not in self._said_none
+            ):
+                self._chosen["duration"] = name
 
     def _has_events(self) -> bool:
         """Whether rows are events. A column of words beside a start and an end describes stops instead."""
@@ -119,9 +137,10 @@ class Columns:
         if not self["machine"] or any(header_role(name)[1] > 1 for name in stations):
             self._guess("station")
         if self["station"] or self["machine"]:
+            self._check_groups()
             return
         rest = [name for name in self._free() if self._could_name_units(name)]
-        if len(rest) > 1:
+        if len(rest) > 1 or (rest and not self._repeats(rest[0])):
             raise WorkbenchError(
                 f"cannot tell which of the columns {listed(rest)} names the station. Choose with "
                 f"{option('station')}; station='' says that the log is of one unit."
@@ -129,13 +148,34 @@ class Columns:
         if rest:
             self._chosen["station"] = rest[0]
             self._reading.warnings.append(
-                f"Column {quoted(rest[0])} was taken as the station. If the log is of one unit, give station='' "
-                "(--station '')."
+                f"Column {quoted(rest[0])} was taken as the station. If the log is of one unit, give "
+                "station='' (--station '')."
             )
 
     def _could_name_units(self, name: str) -> bool:
-        cells = self._samples[name]
-        return bool(cells) and not any(map(is_timestamp, cells)) and header_role(name)[0] in (None, "event")
+        if (
+            not self._samples[name]
+            or header_role(name)[0] not in (None, "event")
+            or DESCRIPTIONS & set(words(name))
+        ):
+            return False
+        is_counter = self._holds_times(name) and not self._repeats(name)
+        return not is_counter and not any(map(is_timestamp, self._samples[name]))
+
+    def _repeats(self, name: str) -> bool:
+        return len(set(self.cells[name])) < len(self.cells[name])
+
+    def _check_groups(self) -> None:
+        """Two lines may each have an oven."""
+        stations = self.cells[str(self["station"] or self["machine"])]
+        for name in self._candidates("station"):
+            if header_role(name)[1] > 1 and len(set(zip(stations, self.cells[name], strict=True))) > len(
+                set(stations)
+            ):
+                self._reading.warnings.append(
+                    f"A station's name occurs with several values of column {quoted(name)}, which was "
+                    "not used; if those are different stations, give them different names."
+                )
 
     def date_for(self, role: str) -> str | None:
         """The column with the dates that belong to a column of times of day."""
@@ -146,10 +186,10 @@ class Columns:
         shared = [name for name in dates if header_role(name)[0] != "end"]
         if len(own or shared) > 1:
             raise WorkbenchError(
-                f"column {quoted(self[role])} holds times of day, whose dates could be in {listed(own or shared)}; "
-                "join date and time in one column."
+                f"column {quoted(self[role])} holds times of day, whose dates could be in "
+                f"{listed(own or shared)}; join date and time in one column."
             )
-        return (own or shared or [None])[0]
+        return next(iter(own or shared), None)
 
     def _all(self, name: str, pattern: re.Pattern[str]) -> bool:
         cells = self._samples[name]

@@ -87,7 +87,8 @@ def event_kinds(cells: Array, name: str, reading: Reading) -> Array:
     remedy = f"Name your words with {option('failure')} and {option('repair')}"
     if len(strange) == len(texts):
         raise WorkbenchError(
-            f"column {quoted(name)} holds {listed(texts)}, but no known word for a failure or a repair. {remedy}."
+            f"column {quoted(name)} holds {listed(texts)}, but no known word for a failure or a "
+            f"repair. {remedy}."
         )
     others = f"; so do {listed(strange[1:])}" if len(strange) > 1 else ""
     reading.reject(

@@ -1,5 +1,6 @@
 """Numbers and durations, with a decimal point or a decimal comma."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterable
@@ -46,8 +47,8 @@ def decimal_mark(columns: Iterable[Array], separator: str, reading: Reading) -> 
     if "," in cell and separator == ";" and not (whole and cell.endswith("0")):
         return ","
     raise WorkbenchError(
-        f"{reading.place(index)}: {quoted(cell)} may have decimals or a thousands separator. Name the decimal "
-        "mark with decimal='.' or decimal=',' (--decimal)."
+        f"{reading.place(index)}: {quoted(cell)} may have decimals or a thousands separator. Name the "
+        "decimal mark with decimal='.' or decimal=',' (--decimal)."
     )
 
 
@@ -60,6 +61,10 @@ def _mark_in(text: str) -> str | None:
 
 def numbers(cells: Array, decimal: str) -> Array:
     """NaN where a cell is no finite number."""
+    if decimal == ".":
+        with contextlib.suppress(ValueError):  # most columns are plain, and NumPy reads those much faster
+            plain = np.where(cells == "", np.nan, cells).astype(float)
+            return np.where(np.isfinite(plain), plain, np.nan)
     codes, values = pd.factorize(cells)
     parsed = np.array(
         [_number(value, decimal) if isinstance(value, str) else value for value in values], float

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from .sources import read_file
 from .table import Table, table_of_frame
 from .times import end_of_observation, read_times
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _ONLY_STATION = "system"
 
 
@@ -63,7 +64,7 @@ def read_log(
 
     The log has one row per event (`time` and `event`), or one per stop (`start`, and `end` or `duration`).
     The result has the columns time, station, machine (if the log names any) and event ("failure" or
-    "repair"), in order of time. Its `attrs` hold the `unit`, the `origin` and `notes` on how the file was read.
+    "repair"), in order of time. Its `attrs` hold the `unit`, the `origin` and `notes` on the reading.
     What is ambiguous raises WorkbenchError; a row is left out only with a warning that names it.
 
     Args:

@@ -1,5 +1,6 @@
 """One reading of a log: what the user asked for, and what the reader has to say in return."""
 
+import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -87,7 +88,7 @@ def option(name: str, value: object = "") -> str:
     flag = "--" + name.replace("_", "-")
     if value is True:
         return f"{name}=True ({flag})"
-    return f"{name}={value!r} ({flag} {value})" if value else f"{name}= ({flag})"
+    return f"{name}={value!r} ({flag} {shlex.quote(str(value))})" if value else f"{name}= ({flag})"
 
 
 def quoted(cell: object) -> str:

@@ -52,11 +52,16 @@ def in_sequence(events: Events, single: Array, reading: Reading) -> Events:
     if not reading.options.merge_overlaps and (clashes := np.flatnonzero(nested & single[events.row])).size:
         raise WorkbenchError(
             f"{reading.place(events.row[clashes[0]])}: the machine fails while it is still down from "
-            f"{reading.place(events.row[clashes[0] - 1])}. Correct the overlap, or join overlapping stops with "
-            f"{option('merge_overlaps', True)}."
+            f"{reading.place(events.row[clashes[0] - 1])}. Correct the overlap, or join overlapping "
+            f"stops with {option('merge_overlaps', True)}."
         )
     if reading.options.merge_overlaps or reading.options.merge_stations:
         events = _merged(events, depth, nested, reading)
+    elif (together := nested & events.fails).any():
+        reading.remarks.append(
+            f"The stops in {reading.places(events.row[together])} begin while their station is down, "
+            f"and were kept as those of other machines; {option('merge_overlaps', True)} joins them."
+        )
     # At one instant: the repairs of earlier stops, then the failures, then what follows from those.
     instants = _firsts(events.unit) | _firsts(events.time)
     turn = (
@@ -100,7 +105,8 @@ def _without_lone_repairs(events: Events, reading: Reading) -> Events:
     )
     if (lone & units).any():
         reading.warnings.append(
-            f"Left out {reading.places(events.row[lone & units])}: a repair whose failure lies before the log begins."
+            f"Left out {reading.places(events.row[lone & units])}: a repair whose failure lies before "
+            "the log begins."
         )
     return events.at(~lone)
 
@@ -113,8 +119,8 @@ def _merged(events: Events, depth: Array, nested: Array, reading: Reading) -> Ev
     turns = np.where(events.fails, ~previous_fails, next_fails)
     if (doubtful := endless & nested & events.fails & ~turns).any() and (endless & ~events.fails).any():
         reading.warnings.append(
-            f"The failures in {reading.places(events.row[doubtful])} repeat an earlier one, with a repair missing "
-            "for one of them; each such stop was taken to end with the next repair."
+            f"The failures in {reading.places(events.row[doubtful])} repeat an earlier one, with a "
+            "repair missing for one of them; each such stop was taken to end with the next repair."
         )
     dropped = nested & ~(endless & turns)
     if (joined := dropped & events.fails).any():

@@ -86,8 +86,8 @@ def _decoded(data: bytes, reading: Reading) -> str:
         likely = from_bytes(data[max(0, odd.start() - 20_000) : odd.end() + 20_000]).best()
         hint = f", perhaps {likely.encoding}" if likely else ""
         raise WorkbenchError(
-            f"line {line} is not in UTF-8, and Windows-1252 gives text such as {quoted(odd[0])}. Correct that "
-            f"line, or name the file's code page with {option('encoding')}{hint}."
+            f"line {line} is not in UTF-8, and Windows-1252 gives text such as {quoted(odd[0])}. "
+            f"Correct that line, or name the file's code page with {option('encoding')}{hint}."
         )
     reading.remarks.append(
         f"The file was read as Windows-1252; if names look wrong, give {option('encoding')}."

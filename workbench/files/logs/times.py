@@ -51,6 +51,7 @@ def read_times(columns: Columns, separator: str, reading: Reading) -> Times:
         first = sample(cells[:, 0])
     dated = 2 * sum(map(is_timestamp, first)) > len(first)
     decimal = decimal_mark(lengths if dated else [*cells.T, *lengths], separator, reading)
+    instants: Array | None
     if dated:
         instants = _instants(cells, columns, reading)
     else:
@@ -65,6 +66,11 @@ def read_times(columns: Columns, separator: str, reading: Reading) -> Times:
     else:
         _check_cells(~(abs(values) < _LARGEST), cells, names, "a number or a date", reading)
         values = values - _number("origin", reading)
+    if columns.may_be_swapped and len(names) == 2 and np.mean(values[:, 1] < values[:, 0]) > 0.5:
+        raise WorkbenchError(
+            f"column {quoted(names[1])} lies before {quoted(names[0])}. If the machine stopped and "
+            f"started again then, give {option('start', names[1])} and {option('end', names[0])}."
+        )
     times = Times(values[:, 0], values[:, 1] if len(names) == 2 else None, unit, origin)
     if duration:
         _add_lengths(times, duration, lengths[0], decimal, reading)
@@ -103,7 +109,7 @@ def _spread_out(cell: object) -> object:
 
 def _end_is_length(columns: Columns, cells: Array) -> bool:
     """A "repair time" is the moment of the repair in some logs and its length in others."""
-    if "end" in columns.given or header_role(str(columns["end"]))[1] > 2:
+    if "end" in columns.given or columns.may_be_swapped or header_role(str(columns["end"]))[1] > 2:
         return False
     ends = sample(cells[:, 1])
     if any(map(is_timestamp, ends)):
@@ -160,9 +166,10 @@ def _refuse_rounded(values: Array, cells: Array, name: str) -> None:
     large = np.flatnonzero(values >= 1e11)
     if 2 * len(large) > len(values) and all(float(f"{value:.5e}") == value for value in values[large]):
         raise WorkbenchError(
-            f"the timestamps in column {quoted(name)} were rounded to six digits, as in {quoted(cells[large[0]])}. "
-            "Excel does that when it saves long numbers in scientific notation, and the times of the events are "
-            "lost. Export the log again from its source, with that column as text."
+            f"the timestamps in column {quoted(name)} were rounded to six digits, as in "
+            f"{quoted(cells[large[0]])}. Excel does that when it saves long numbers in scientific "
+            "notation, and the times of the events are lost. Export the log again from its source, "
+            "with that column as text."
         )
 
 
@@ -174,8 +181,8 @@ def _counted_dates(values: Array, name: str, unit: str | None, reading: Reading)
     if _SPREADSHEET_DAYS[0] <= starts.min() and starts.max() <= _SPREADSHEET_DAYS[1] and unit != "days":
         if not DATES & set(words(name)):
             reading.warnings.append(
-                f"The numbers in column {quoted(name)} were taken as they are. If they are a spreadsheet's dates, "
-                f"give {option('unit', 'days')}."
+                f"The numbers in column {quoted(name)} were taken as they are. If they are a "
+                f"spreadsheet's dates, give {option('unit', 'days')}."
             )
             return None
         kind, micros = "a spreadsheet's dates", np.round((values - _SPREADSHEET_1970) * 86400e3) * 1e3
@@ -270,7 +277,8 @@ def _add_lengths(times: Times, name: str, cells: Array, decimal: str, reading: R
         )
     if not own and any(re.fullmatch(r"\d+:\d\d", str(cell)) for cell in sample(cells)):
         reading.warnings.append(
-            f"Column {quoted(name)} was read as hours:minutes; for minutes:seconds give {option('duration_unit', 'minutes')}."
+            f"Column {quoted(name)} was read as hours:minutes; for minutes:seconds give "
+            f"{option('duration_unit', 'minutes')}."
         )
     if times.unit is None and (own or not np.isnan(seconds).all()):
         times.unit = DEFAULT_UNIT if own is None else own

@@ -46,12 +46,13 @@ _ZONE_HOURS = {
     "mesz": 2,
 }
 _ZONE_HOURS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
-_ZONE_HOURS |= {"pst": -8, "pdt": -7}
+_ZONE_HOURS |= {"pst": -8, "pdt": -7, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+)?"
 _YEAR = r"(?P<year>0000|00)"
 _NAME = r"(?P<name>[^\W\d_]{3,9})\.?"
 _TIME = (
-    r"(?:(?:t|_|,?\s+(?:at |um |- )?)(?P<hour>00?)[:.](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0+))?)?"
+    r"(?:(?:t|_|,?\s+(?:at |um |- )?)(?P<hour>00?)[:.](?P<minute>00)"
+    r"(?:[:.](?P<second>00)(?:[.,](?P<fraction>0+))?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?|uhr)?)?\s*(?P<zone>[a-z]{1,4})?"
     r"(?(hour)\s*(?:(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?)(?:\[[\w/]+\])?"
 )
@@ -65,11 +66,13 @@ _LAYOUTS = [
         _NAME + r"[- ](?P<day>00?)(?:st|nd|rd|th)?[-, ]+" + _YEAR + _TIME,
         _NAME
         + r" +(?P<day>00?) (?P<hour>00):(?P<minute>00):(?P<second>00) (?:(?P<zone>[a-z]+) )?(?P<year>0000)",
-        r"(?P<year>0000)(?P<month>00)(?P<day>00)[t _](?P<hour>00):?(?P<minute>00):?(?P<second>00)?(?P<zone>z)?",
+        r"(?P<year>0000)(?P<month>00)(?P<day>00)[t _]"
+        r"(?P<hour>00):?(?P<minute>00):?(?P<second>00)?(?P<zone>z)?",
     )
 ]
 _ZEROS = str.maketrans("123456789\xa0\u202f", "000000000  ")
 _LONGEST = 80
+_ORDER_OPTIONS = "give dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 _FIELDS = ("year", "month", "day", "first", "middle", "hour", "minute", "second", "micro", "offset", "zoned")
 
 
@@ -148,6 +151,7 @@ def timestamps(cells: Array, reading: Reading) -> Stamps:
             fields[name][rows] = values
     year, month, day, first, middle, hour, minute, second, micro, offset, zoned = fields.values()
     if first.any():
+        _check_year_is_last(year[first > 0], first[first > 0], texts[first > 0][0], reading)
         days, months = (first, middle) if _is_dayfirst(first, middle, cells, reading) else (middle, first)
         day, month = day + days, month + months
     begun = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -161,6 +165,19 @@ def timestamps(cells: Array, reading: Reading) -> Stamps:
     return Stamps(times.reshape(cells.shape), (valid & (zoned > 0)).reshape(cells.shape))
 
 
+def _check_year_is_last(year: Array, first: Array, example: str, reading: Reading) -> None:
+    """In 24/03/01 the year may come first; then the last number changes more often than the first."""
+    if (
+        reading.options.dayfirst is None
+        and np.ptp(year) > np.ptp(first)
+        and not re.search(r"\d[-/]\d{4}", example)
+    ):
+        raise WorkbenchError(
+            f"dates such as {quoted(example)} seem to begin with the year; write it with four digits. "
+            f"If the year is last, {_ORDER_OPTIONS}."
+        )
+
+
 def _is_dayfirst(first: Array, middle: Array, cells: Array, reading: Reading) -> bool:
     if reading.options.dayfirst is not None:
         return reading.options.dayfirst
@@ -169,13 +186,15 @@ def _is_dayfirst(first: Array, middle: Array, cells: Array, reading: Reading) ->
         index = int(np.argmax(mask))
         return f"{quoted(cells.flat[index])} in {reading.place(index // cells.shape[1])}"
 
-    remedy = "Give dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)."
     days, months = (first > 12) & (middle <= 12), (middle > 12) & (first <= 12)
     if days.any() and months.any():
-        raise WorkbenchError(f"{example(days)} has the day first, but {example(months)} the month. {remedy}")
+        raise WorkbenchError(
+            f"{example(days)} has the day first, but {example(months)} the month; {_ORDER_OPTIONS}."
+        )
     if not days.any() and not months.any() and (doubtful := (first != middle) & (first <= 12)).any():
         raise WorkbenchError(
-            f"{example(doubtful)} is ambiguous: no date shows whether the day or the month comes first. {remedy}"
+            f"{example(doubtful)} is ambiguous: no date shows whether the day or the month comes "
+            f"first; {_ORDER_OPTIONS}."
         )
     return bool(days.any())
 
@@ -198,8 +217,8 @@ def in_utc(stamps: Stamps, cells: Array, reading: Reading) -> Array:
         if local.any() and stamps.zoned.any():
             row, column = np.argwhere(local)[0]
             raise WorkbenchError(
-                f"{reading.place(row)}: {quoted(cells[row, column])} has no time zone, though other times have; "
-                f"give it with {option('timezone')}, such as Europe/Berlin."
+                f"{reading.place(row)}: {quoted(cells[row, column])} has no time zone, though other "
+                f"times have; give it with {option('timezone')}, such as Europe/Berlin."
             )
         if local.any():
             reading.remarks.append(
@@ -221,7 +240,7 @@ def in_utc(stamps: Stamps, cells: Array, reading: Reading) -> Array:
             f"{quoted(cells[row][lost[row]][0])} does not exist in {zone}, whose clocks went forward then"
         ),
     )
-    return np.where(_second_pass(earlier, later, cells, reading), later, earlier)
+    return np.asarray(np.where(_second_pass(earlier, later, cells, reading), later, earlier))
 
 
 def _second_pass(earlier: Array, later: Array, cells: Array, reading: Reading) -> Array:
@@ -245,7 +264,8 @@ def _second_pass(earlier: Array, later: Array, cells: Array, reading: Reading) -
     if doubtful.any() and choice is None:
         row, column = np.argwhere(doubtful)[0]
         raise WorkbenchError(
-            f"{reading.place(row)}: {quoted(cells[row, column])} is ambiguous, since the clocks went back that "
-            "night. Add its offset, such as +02:00, or give repeated_hour='first' or 'second' (--repeated-hour)."
+            f"{reading.place(row)}: {quoted(cells[row, column])} is ambiguous, since the clocks went "
+            "back that night. Add its offset, such as +02:00, or give repeated_hour='first' or "
+            "'second' (--repeated-hour)."
         )
     return second | (doubtful & (choice == "second"))

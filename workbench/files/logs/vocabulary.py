@@ -44,7 +44,9 @@ _REPAIRS = RUNNING | _set(
     "wiederanlauf wiederinbetriebnahme wiederhergestellt neustart"
 )
 _NEGATIONS = _set("not no non out nicht kein keine ausser")
-_FILLERS = _set("id name nr no number nummer of at the der des am um in utc local bezeichnung")
+_FILLERS = _set(
+    "id name nr no number nummer of at the der des am um in utc local bezeichnung back again wieder"
+)
 DATES = _set("date datum timestamp zeitstempel datetime")
 _TIMES = DATES | _set("time times t ts when zeit zeitpunkt uhrzeit clock")
 _DURATIONS = _set(
@@ -57,6 +59,10 @@ _ASSETS = _set(
 )
 _MACHINES = _set("machine maschine component komponente bauteil")
 _EVENTS = _set("event ereignis status state zustand symbol action type typ art kind meldung")
+DESCRIPTIONS = _set(
+    "comment comments note notes remark remarks description text reason cause operator technician shift cost "
+    "kommentar bemerkung beschreibung grund ursache schicht kosten"
+)
 # German joins words: Störungsbeginn, Startzeit, Maschinennummer.
 _COMPOUND = re.compile(
     r"(storung|stor|ausfall|stillstand|fehler|reparatur|start|end|beginn|anfang|ereignis|event|station|"
@@ -73,7 +79,7 @@ def folded(text: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    found = []
+    found: list[str] = []
     for word in re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", text[:200]))):
         parts = None if word in _DURATIONS else _COMPOUND.fullmatch(word)
         found += parts.groups() if parts else [word]
@@ -105,6 +111,8 @@ def header_role(header: str) -> tuple[str | None, int]:
     found = every - UNITS.keys()
     if not found:
         return ("time", 1) if every else (None, 0)
+    if "time" in found and found & {"to", "between"} and found & (_FAILURES | _REPAIRS):
+        return ("duration", 3) if found & _REPAIRS else (None, 0)
     context = _TIMES | _FAILURES | {"event", "ereignis"}
     if found & _DURATIONS and not found & (_BEGINS | _ENDS) or found == {"down", "time"}:
         return "duration", 3 if found <= _DURATIONS | context | _REPAIRS else 1
@@ -127,7 +135,7 @@ def header_role(header: str) -> tuple[str | None, int]:
 
 
 def event_kind(text: str) -> str | None:
-    """ "failure", "repair", or None for a word that says neither, or could say both."""
+    """Either "failure" or "repair", or None for a word that says neither, or could say both."""
     found = set(words(text))
     if found & _NEGATIONS:
         return "failure" if found & (RUNNING | {"order", "service"}) else None

@@ -1,7 +1,6 @@
 """One fitted life or repair, with the durations behind it."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -9,9 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
 
-from ..._errors import WorkbenchWarning
 from ...hidden.fit import COLUMNS, Fit
-from ...hidden.lifetimes import FreeDelay, fit_lifetimes, normal_quantile, parameter_rows
+from ...hidden.lifetimes import FreeDelay, estimate, normal_quantile, parameter_rows
 from ...net.distributions import Distribution, Exponential, Gamma, LogNormal, Weibull
 from .goodness import DRAWS, LEVEL, kaplan_meier, p_value
 from .samples import Sample
@@ -29,7 +27,7 @@ _FLAT = 1e-4
 class Delay:
     name: str
     part: str
-    """ "life" or "repair"."""
+    """Either "life" or "repair"."""
     sample: Sample
     model: Distribution | None = None
     """None where the durations are too few or too much alike."""
@@ -109,12 +107,9 @@ class Delay:
 def fitted(sample: Sample, family: type[Distribution], confidence: float) -> Fit | None:
     if sample.complete < LEAST_FITTED or not sample.durations[~sample.censored].any():
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", WorkbenchWarning)  # the verdict says it
-        exact = fit_lifetimes(sample.durations, sample.censored, family)
-    if not exact.converged:
+    if (exact := estimate(sample.durations, sample.censored, family)) is None:
         return None
-    delay, evidence = sample.free_delay(exact.model), sample.evidence(sample, exact.model)
+    delay, evidence = sample.free_delay(exact), sample.evidence(sample, exact)
     point, converged = delay.maximise(delay.origin, evidence)
     information = delay.derivatives(point, evidence)[1] if converged else None
     if information is None or not np.linalg.eigvalsh(information)[0] > _FLAT:

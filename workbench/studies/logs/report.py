@@ -194,7 +194,8 @@ def _lives(
         classes = [(everyone, everyone & series)]
     else:
         classes = [(places == place, places > place) for place in np.unique(places)]
-    lives, contradictions = {}, 0
+    lives: dict[int, Durations] = {}
+    contradictions = 0
     for units, halting in classes:
         clock = spells.clock(halting)
         contradictions += spells.failures_while_halted(units, halting)
@@ -215,14 +216,15 @@ def _lives(
         seen, expected, chance = spells.overlaps()
         if chance < 0.001:
             report.findings.append(
-                f"Only {seen:,} failures fell within another unit's stop, where independent units would give about "
-                f"{expected:,.0f}. They seem to stop one another; see {option('series', True)} and {option('order')}."
+                f"Only {seen:,} failures fell within another unit's stop, where independent units "
+                f"would give about {expected:,.0f}. They seem to stop one another; see "
+                f"{option('series', True)} and {option('order')}."
             )
     report.assumptions.append(
         "Every machine was new at time 0."
         if starts_new
-        else "The time before a unit's first failure is not used, since its age then is unknown; if all were new "
-        f"at time 0, give {option('starts_new', True)}."
+        else "The time before a unit's first failure is not used, since its age then is unknown; "
+        f"if all were new at time 0, give {option('starts_new', True)}."
     )
     return [lives[unit] for unit in range(count)]
 
@@ -236,8 +238,8 @@ def _groups(
     if pool is None and not patterns and len(units) >= _MANY_UNITS and 2 * sparse > len(units):
         pool = True
         report.assumptions.append(
-            f"{sparse} of the {len(units)} units have fewer than {_FEW_STOPS} stops, too few to fit alone, so all were "
-            "pooled. pool=False (--no-pool) fits each alone."
+            f"{sparse} of the {len(units)} units have fewer than {_FEW_STOPS} stops, too few to fit "
+            "alone, so all were pooled. pool=False (--no-pool) fits each alone."
         )
     rest = "the rest pooled" if patterns else POOLED
     members: dict[str | int, list[int]] = {}
@@ -252,7 +254,8 @@ def _groups(
             )
     if any(len(group) > 1 for group in members.values()):
         report.assumptions.append(
-            "Pooled units are alike. If some fail far more often than others, a Weibull shape comes out too low."
+            "Pooled units are alike. If some fail far more often than others, a Weibull shape comes "
+            "out too low."
         )
     return [(key if isinstance(key, str) else spells.names[key], group) for key, group in members.items()]
 
@@ -320,8 +323,8 @@ def _of_line(source: Source, line: Line, unit: str | None, confidence: float, op
     report.assumptions.insert(0, f"{coupling}. The line file gives the families and the starting values.")
     if not all(machine for _, machine in spells.units):
         report.assumptions.append(
-            "Where the machine is hidden, only the starting values tell a station's machines apart, and there are "
-            "no durations to plot or check."
+            "Where the machine is hidden, only the starting values tell a station's machines apart, "
+            "and there are no durations to plot or check."
         )
     return report
 
@@ -369,9 +372,11 @@ def _findings(report: Report) -> Iterator[str]:
     if rejected:
         checked = sum(not math.isnan(delay.p_value) for delay in modelled)
         yield (
-            f"{len(rejected)} of {checked} checks reject the family; chance alone would reject {LEVEL * checked:.1f}. "
-            "The parameters of a rejected fit are a rough summary, and their intervals are too narrow."
+            f"{len(rejected)} of {checked} checks reject the family; chance alone would reject "
+            f"{LEVEL * checked:.1f}. The parameters of a rejected fit are a rough summary, and their "
+            "intervals are too narrow."
         )
     for delay in rejected[:6]:
         if better := delay.better_family():
-            yield f"For {delay.title}, {option('family', better[0])} does better (AIC lower by {better[1]:.0f})."
+            family, gain = better
+            yield f"For {delay.title}, {option('family', family)} does better (AIC lower by {gain:.0f})."
