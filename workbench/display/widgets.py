@@ -6,7 +6,6 @@ import json
 import os
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
@@ -17,7 +16,7 @@ import plotly.graph_objects as go
 from IPython.core.formatters import DisplayFormatter
 from IPython.display import HTML, display
 
-from .._errors import WorkbenchError, WorkbenchWarning
+from .._errors import WorkbenchError, collecting_warnings
 from .._progress import listening
 from ..files.safe import csv_text
 
@@ -28,11 +27,9 @@ REPORT_VARIABLE = "WORKBENCH_REPORT"
 
 _PROGRESS_SECONDS = 0.1
 """Each update is a message to the browser, and Jupyter drops output that comes too fast."""
-_one_at_a_time = threading.Lock()
-"""Warnings are caught for the whole process, so two panels must not compute at once."""
 
 
-def panel(compute: Callable[..., Any], run_button: bool = False, **controls: Any) -> Any:
+def panel(compute: Callable[..., Any], /, run_button: bool = False, **controls: Any) -> Any:
     """Controls above what `compute(**values)` returns: a figure, Result, DataFrame or text, or a list.
 
     A control is a widget or an abbreviation as for `ipywidgets.interact`. Each change recomputes; with
@@ -106,7 +103,7 @@ class Panel(ipywidgets.VBox):
         self._compute = compute
         self._cancelled = threading.Event()
         self._worker: threading.Thread | None = None
-        self._showing = threading.Lock()
+        self._showing, self._computing = threading.Lock(), threading.Lock()
         shown = [control for control in controls.values() if isinstance(control, ipywidgets.DOMWidget)]
         actions = [*([self.run] if run_button else []), self.cancel, self.bar, self.status]
         super().__init__([row(shown), row(actions), self.notice, self.output])
@@ -153,8 +150,7 @@ class Panel(ipywidgets.VBox):
                     self.bar.layout.visibility, self.bar.value = "visible", share
                     self.status.value = status or "Computing…"
 
-        with _one_at_a_time, warnings.catch_warnings(record=True) as caught, listening(report):
-            warnings.simplefilter("always", WorkbenchWarning)
+        with self._computing, collecting_warnings() as doubts, listening(report):
             try:
                 report(0, "")
                 bundles, notice = _bundles(self._compute(**values)), ""
@@ -162,7 +158,7 @@ class Panel(ipywidgets.VBox):
                 return
             except Exception as error:
                 bundles, notice = [], problem(error)
-        for text in dict.fromkeys(str(warning.message) for warning in caught):
+        for text in dict.fromkeys(doubts):
             notice += message(f"Warning: {text}", "var(--jp-warn-color0, #9a5b00)")
         with self._showing:
             if not cancelled.is_set():
@@ -181,9 +177,10 @@ def _control(name: str, given: Any) -> Any:
         raise WorkbenchError(f"control {name!r}: give a widget, a range (low, high), a list or a value.")
     if isinstance(control, ipywidgets.DOMWidget):
         control.description = control.description or name.replace("_", " ")
-        control.style.description_width = "initial"
         control.layout.width = control.layout.width or "390px"
         control.layout.max_width, control.layout.margin = "100%", "2px 16px 2px 0"
+    if control.has_trait("style"):
+        control.style.description_width = "initial"
     if control.has_trait("continuous_update"):
         control.continuous_update = False
     return control

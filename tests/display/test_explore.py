@@ -1,0 +1,86 @@
+import base64
+import io
+
+import ipywidgets
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+
+import workbench as wb
+
+
+def pump(life=None, repair_time="mttr"):
+    net = wb.Net("pump", parameters={repair_time: 25.0, "seed": 1})
+    net.place("Up", "seed")
+    net.place("Is down")
+    net.transition("fail", life or wb.Exponential(mean=100), inputs="Up", outputs="Is down")
+    net.transition("repair", wb.Exponential(mean=f'"{repair_time}"'), inputs="Is down", outputs="Up")
+    net.measure("down", '#"Is down" > 0')
+    return net
+
+
+def controls(widget):
+    if not isinstance(widget, ipywidgets.Box):
+        return [widget]
+    return [control for child in widget.children for control in controls(child)]
+
+
+def change(widget, **values):
+    """Set the first control of each description, as a user would, and give the table and line on show."""
+    for description, value in values.items():
+        next(
+            each for each in controls(widget) if getattr(each, "description", "") == description
+        ).value = value
+    widget.run.click()
+    widget.wait()
+    if not widget.output.outputs:
+        return None, None
+    footer = BeautifulSoup(widget.output.outputs[-1]["data"]["text/html"], "html.parser")
+    data = base64.b64decode(footer.a["href"].partition(",")[2])
+    return pd.read_csv(io.BytesIO(data)), footer.pre.string
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        {},
+        {"measure": '#"Is down"', "question": "accumulated from 0", "until": 70, "solver": "proxel"},
+        {"solver": "simulate", "lambda": 50},
+        {"solver": "restart", "question": "long run"},
+    ],
+)
+def test_the_line_of_python_repeats_the_result(choices):
+    net = pump(repair_time="lambda")
+    table, line = change(wb.explore(net, run_button=True), **choices)
+    assert line.startswith(f"wb.{choices.get('solver', 'markov')}(")
+    pd.testing.assert_frame_equal(
+        table, eval(line, {"wb": wb, "net": net}).table, check_dtype=False, rtol=1e-12
+    )
+
+
+def test_a_typed_number_may_leave_the_range_of_its_slider():
+    table, _ = change(wb.explore(pump()), mttr=900, question="long run")
+    assert table["value"].item() == pytest.approx(900 / 1000)
+
+
+def test_a_parameter_may_share_its_name_with_a_control():
+    table, line = change(wb.explore(pump()), seed=2, question="long run")
+    assert table["value"].item() == pytest.approx(1 - 1 / (1 + 1 / 4 + 1 / 16))
+    assert "with_parameters(seed=2)" in line
+
+
+@pytest.mark.parametrize(
+    ("choices", "expected"),
+    [({"solver": "markov"}, "wb.proxel"), ({"until": -1}, "until must be above 0"), ({"seed": 1.5}, "whole")],
+)
+def test_what_cannot_be_solved_is_explained_in_place(choices, expected):
+    widget = wb.explore(pump(wb.Weibull(scale=100, shape=2)), run_button=True)
+    assert change(widget, **choices) == (None, None)
+    assert expected in widget.notice.value
+
+
+def test_a_net_without_measures_offers_its_places():
+    _, line = change(wb.explore(pump().with_measures()))
+    assert "'#Up'" in line
+    with pytest.raises(wb.WorkbenchError, match="nothing to measure"):
+        wb.explore(wb.Net())

@@ -1,0 +1,156 @@
+"""explore: a panel for any net."""
+
+import contextlib
+import keyword
+import math
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+import ipywidgets
+import traitlets
+from IPython import get_ipython
+from IPython.display import HTML
+
+from .._errors import WorkbenchError, positive
+from ..net.expressions import quoted
+from ..net.flat import CompiledNet
+from ..net.model import Net
+from ..solvers.choice import SOLVERS, solve
+from ..solvers.result import Result, rounded
+from .widgets import download_link, message, panel
+
+_OVER_TIME, _ACCUMULATED, _LONG_RUN = _QUESTIONS = "over time", "accumulated from 0", "long run"
+_INTERVALS = 40
+_RUNS = 10_000
+"""Of a simulation over time. A relative error would never be met at the times when a measure is near 0."""
+
+
+def explore(net: Net, *, until: float | None = None, run_button: bool = False) -> Any:
+    """Controls for a notebook: the net's parameters, a measure, a solver and the times.
+
+    Each change solves the net again, and shows the result with its interval, a CSV download and the
+    line of Python that repeats it. Any place's mean tokens can be chosen as the measure. `until` is
+    the first horizon, by default about twice the longest mean delay. With `run_button=True`, for a
+    net that takes long, only the button starts the solver.
+    """
+    CompiledNet(net)
+    measures = list(dict.fromkeys([*net.measures, *(f"#{quoted(place)}" for place in net.places)]))
+    if not measures:
+        raise WorkbenchError(f"net {net.name!r} has nothing to measure; add a place first.")
+    variable = _variable_holding(net)
+    # Numbered keys, since a parameter may be called anything, "seed" too.
+    parameters = {f"parameter_{index}": name for index, name in enumerate(net.parameters)}
+
+    def compute(
+        measure: str, solver: str, question: str, until: float, seed: int, **values: float
+    ) -> list[Any]:
+        changed = {
+            name: values[key] for key, name in parameters.items() if values[key] != net.parameters[name]
+        }
+        kept, added = ([measure], {}) if measure in net.measures else ([], {measure: measure})
+        model = net.with_parameters(**changed).with_measures(*kept, **added)
+        model_code = variable + (f".with_parameters({_keywords(changed)})" if changed else "")
+        model_code += f".with_measures({repr(measure) if kept else _keywords(added)})"
+        options, arguments = _asked(question, until)
+        simulation = {"seed": seed} | ({"runs": _RUNS} if options and solver in ("auto", "simulate") else {})
+        result = solve(model, solver, **options, **simulation)
+        arguments += [_keywords(simulation)] if result.confidence else []
+        return [result.plot(), _footer(result, net.name, [model_code, *arguments])]
+
+    return panel(
+        compute,
+        run_button,
+        **{key: _Number(name, net.parameters[name]) for key, name in parameters.items()},
+        measure=measures,
+        solver=["auto", *SOLVERS],
+        question=list(_QUESTIONS),
+        until=_Number("until", first_horizon(net) if until is None else positive("until", until)),
+        seed=ipywidgets.IntText(1),
+    )
+
+
+def _asked(question: str, until: float) -> tuple[dict[str, Any], list[str]]:
+    """A solver's options for the question, and the same as Python."""
+    if question == _LONG_RUN:
+        return {}, []
+    step, accumulated = positive("until", until) / _INTERVALS, question == _ACCUMULATED
+    options = {"times": [step * k for k in range(_INTERVALS + 1)], "accumulated": accumulated}
+    return options, [
+        f"times=[{step!r} * k for k in range({_INTERVALS + 1})]",
+        *["accumulated=True"] * accumulated,
+    ]
+
+
+def _footer(result: Result, name: str, arguments: list[str]) -> HTML:
+    measure, time, *numbers = result.table.iloc[-1]
+    value, low, high = rounded(*numbers)
+    when = (
+        "in the long run" if time == math.inf else f"{'up to' if result.accumulated else 'at'} time {time:g}"
+    )
+    meaning = f"{100 * result.confidence:g}% confidence" if result.confidence else "numerical error"
+    text = f"{measure} {when}: {value or 'unknown'}, between {low} and {high} ({meaning})."
+    line = f"wb.{result.method}({', '.join(arguments)})"
+    code = f'<pre class="python" style="white-space:pre-wrap;margin:6px 0">{escape(line)}</pre>'
+    link = download_link(result.table, f"{name}.csv")
+    reason = message(result.details.get("reason", ""))
+    return HTML(f'{message(text)}{reason}<div class="mathjax_ignore">{code}{link}</div>')
+
+
+class _Number(ipywidgets.HBox, ipywidgets.ValueWidget):
+    """A box that takes any number, and a slider over a range around the first."""
+
+    description = traitlets.Unicode()
+
+    def __init__(self, description: str, first: float) -> None:
+        self._whole = isinstance(first, int)
+        self._box = ipywidgets.FloatText(first, description=description, tooltip=description)
+        self._box.style.description_width, self._box.layout.flex = "initial", "0 0 55%"
+        self._slider = _slider_around(first)
+        self._slider.readout, self._slider.continuous_update = False, False
+        super().__init__([self._box, self._slider], description=description, value=first)
+        self._box.observe(self._typed, "value")
+        self._slider.observe(self._slid, "value")
+        self._following = False
+
+    def _typed(self, change: Any) -> None:
+        self.value = int(change.new) if self._whole and change.new.is_integer() else change.new
+        if math.isfinite(change.new):
+            self._following = True  # the slider stops at its ends, which must not change the number
+            self._slider.value = change.new
+            self._following = False
+
+    def _slid(self, change: Any) -> None:
+        if not self._following:
+            self._box.value = change.new if self._whole else float(f"{change.new:.3g}")
+
+
+def _slider_around(first: float) -> Any:
+    if isinstance(first, int):
+        return ipywidgets.IntSlider(first, min=min(2 * first, int(first > 1)), max=max(2 * first, 5))
+    if first > 0:
+        middle = math.log10(first)
+        return ipywidgets.FloatLogSlider(first, min=middle - 1, max=middle + 1, step=0.025)
+    reach = 2 * abs(first) or 1
+    return ipywidgets.FloatSlider(first, min=2 * first, max=reach, step=reach / 100)
+
+
+def first_horizon(net: Net) -> float:
+    """A round time by which something has happened: about twice the longest mean delay."""
+    means = []
+    for transition in net.transitions.values():
+        with contextlib.suppress(WorkbenchError):  # a mean that depends on the marking
+            if transition.delay is not None:
+                means.append(transition.delay.resolved(net.parameters).expectation())
+    return float(f"{2 * max((mean for mean in means if 0 < mean < math.inf), default=5):.1g}")
+
+
+def _variable_holding(net: Net) -> str:
+    variables = shell.user_ns if (shell := get_ipython()) else {}
+    return next((name for name, value in variables.items() if value is net and name[0] != "_"), "net")
+
+
+def _keywords(values: Mapping[str, Any]) -> str:
+    if all(name.isascii() and name.isidentifier() and not keyword.iskeyword(name) for name in values):
+        return ", ".join(f"{name}={value!r}" for name, value in values.items())
+    return f"**{dict(values)!r}"
