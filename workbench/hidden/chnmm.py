@@ -22,10 +22,10 @@ from .lattice import (
     checked_resolution,
     coarsening,
 )
-from .lifetimes import normal_quantile, unfitted
+from .lifetimes import normal_quantile, remarks
 from .parameters import Fixed, Parameters
 from .records import Record, Until, position_of, read_records
-from .training import Settings, Training, doubts, settled
+from .training import Settings, Trained, Training, doubts, scarce, settled
 
 _TRACE_COLUMNS = ("time", "symbol")
 _Answer = TypeVar("_Answer")
@@ -138,7 +138,7 @@ class CHnMM:
             passes = self._forward(records, labelled, report, keep=False)[1]
             self._refuse_impossible(records, passes)
 
-            def train(automaton: Automaton) -> tuple[Training, Any]:
+            def train(automaton: Automaton) -> tuple[Training, Trained]:
                 parameters = Parameters(automaton, blocks)
                 training = Training(
                     parameters, [forward.record for forward in passes], self._resolution, report
@@ -157,7 +157,7 @@ class CHnMM:
             tuple(trained.log_likelihoods),
             settled(trained, parameters.origin),
             confidence,
-            (*notes, *unfitted(self._hidden.automaton.delays)),
+            (*notes, *remarks(self._hidden.automaton.delays, scarce(trained, parameters, labels))),
         )
 
     def _exploring(self, work: Callable[[Automaton], _Answer]) -> _Answer:

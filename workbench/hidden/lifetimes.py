@@ -7,6 +7,7 @@ that one reached, with h the hazard and H the cumulative hazard. Training gives 
 import dataclasses
 import itertools
 import math
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -22,6 +23,8 @@ from ..net.distributions import Distribution, Erlang, Exponential, Gamma, LogNor
 from .automaton import log_hazard, narrowness
 from .fit import COLUMNS, Fit
 from .records import half_tick
+
+FEW_EVENTS = 10
 
 _DIFFERENCE = 2e-4
 _NEWTON_STEPS = 200
@@ -43,10 +46,14 @@ def fittable(delay: Distribution) -> list[str]:
     return [name for name in delay.parameters if smooth and name != "phases"]
 
 
-def unfitted(delays: Iterable[Distribution]) -> list[str]:
-    """The note that is due if some delays cannot be fitted."""
-    kept = dict.fromkeys(repr(delay) for delay in delays if not fittable(delay))
-    return [f"These delays cannot be fitted and were kept as given: {', '.join(kept)}."] if kept else []
+def remarks(delays: Iterable[Distribution], scarce: list[str]) -> list[str]:
+    """Notes on the delays that cannot be fitted, and on those that had few events."""
+    kept = list(dict.fromkeys(repr(delay) for delay in delays if not fittable(delay)))
+    listed = {
+        "These delays cannot be fitted and were kept as given": kept,
+        f"With fewer than {FEW_EVENTS} events, the intervals are too narrow for": scarce,
+    }
+    return [f"{text}: {textwrap.shorten(', '.join(names), 300)}." for text, names in listed.items() if names]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +68,12 @@ class FreeDelay:
         values = self.start.parameters
         return np.array([values[name] if name == "mu" else math.log(values[name]) for name in self.free])
 
+    @property
+    def held(self) -> object:
+        """What training cannot change; None if it can change every parameter."""
+        rest = {name: value for name, value in self.start.parameters.items() if name not in self.free}
+        return self.start if not self.free else rest or None
+
     def values(self, point: Iterable[float]) -> dict[str, float]:
         with np.errstate(over="ignore"):
             return {
@@ -69,6 +82,8 @@ class FreeDelay:
             }
 
     def at(self, point: Array) -> Distribution:
+        if np.array_equal(point, self.origin):  # spares it the rounding of log and exp
+            return self.start
         return dataclasses.replace(self.start, **self.values(point))
 
     def curves(self, point: Array, ages: Array) -> Array:
@@ -223,6 +238,7 @@ def fit_lifetimes(
         warn(notes[-1])
     elif delay.free:
         margins = quantile * np.sqrt(np.diag(np.linalg.inv(delay.derivatives(point, evidence)[1])))
+        notes += remarks([], ["lifetime"] if evidence.ended.sum() < FEW_EVENTS else [])
     table = pd.DataFrame(
         [("lifetime", *row) for row in parameter_rows(delay, point, margins)], columns=COLUMNS
     )

@@ -14,7 +14,7 @@ from .._progress import Report, progress
 from ..net.distributions import Distribution, as_distribution
 from .fit import COLUMNS, Fit
 from .lattice import DEFAULT_RESOLUTION, check_method, checked_resolution
-from .lifetimes import unfitted
+from .lifetimes import remarks
 from .line_fit import Uncertainty, fit_station
 from .line_losses import loss_table, penalty
 from .line_simulation import simulate_events
@@ -72,7 +72,9 @@ class Line:
         if not isinstance(stations, Mapping) or not stations:
             raise WorkbenchError(f"give stations as {form}.")
         for name, machines in stations.items():
-            if not isinstance(machines, Mapping) or {type(each) for each in machines.values()} != {Machine}:
+            if not isinstance(machines, Mapping) or {
+                isinstance(each, Machine) for each in machines.values()
+            } != {True}:
                 raise WorkbenchError(f"station {name!r} needs at least one machine; give stations as {form}.")
         self._stations = {name: dict(machines) for name, machines in stations.items()}
         self._stops_upstream, self._resolution = bool(stops_upstream), checked_resolution(resolution)
@@ -193,7 +195,7 @@ class Line:
             tuple(np.asarray(history).tolist()),
             all(each.converged for each in fits),
             confidence,
-            (*notes, *unfitted(self._delays())),
+            (*notes, *remarks(self._delays(), [label for each in fits for label in each.scarce])),
         )
 
     def durations(self, log: pd.DataFrame, until: float | None = None) -> pd.DataFrame:
@@ -233,6 +235,13 @@ class Line:
             penalty(("scrap_after", scrap_after), ("travel", travel), names),
             penalty(("reheat_after", reheat_after), ("reheating", reheating), names),
         ]
+        if confused := [
+            repr(s) for s, each in zip(self._stations, self._uncertainties, strict=False) if each.confused
+        ]:
+            warn(
+                f"The fit could not tell apart the machines of {', '.join(confused)}, so how these stations' "
+                "losses divide among their machines is less certain than the intervals say."
+            )
         random = np.random.default_rng(seed)
         return loss_table(
             list(names[:, 1]),
@@ -285,7 +294,7 @@ class Line:
 
     def _fitted(self, uncertainties: list[Uncertainty]) -> "Line":
         stations = {}
-        for (station, names), (delays, columns, point, _) in zip(
+        for (station, names), (delays, columns, point, *_) in zip(
             self._stations.items(), uncertainties, strict=True
         ):
             fitted = [delay.at(point[own]) for delay, own in zip(delays, columns, strict=True)]

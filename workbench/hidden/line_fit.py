@@ -13,7 +13,7 @@ from .lattice import coarsening
 from .lifetimes import FreeDelay, fittable, normal_quantile, parameter_rows
 from .line_stations import PARTS, Station
 from .parameters import DelayBlock, Parameters
-from .training import Settings, Trained, Training, doubts, settled
+from .training import Settings, Trained, Training, doubts, scarce, settled
 
 _FEW_LABELS = 5
 _ENOUGH_TO_SPLIT = 20
@@ -28,6 +28,8 @@ class Uncertainty(NamedTuple):
     columns: list[Array]
     point: Array
     covariance: Array
+    confused: bool
+    """Whether the log could not tell machines apart, so that this law understates the doubt."""
 
 
 class StationFit(NamedTuple):
@@ -36,6 +38,7 @@ class StationFit(NamedTuple):
     log_likelihoods: list[float]
     converged: bool
     warnings: list[str]
+    scarce: list[str]
 
 
 def fit_station(given: Station, fixed: set[tuple[int, str]], settings: Settings) -> StationFit:
@@ -60,6 +63,7 @@ def fit_station(given: Station, fixed: set[tuple[int, str]], settings: Settings)
             rows.append((name, f"{part}.{parameter}", numbers[0], numbers[1], numbers[2]))
         labels += [f"{name}.{part}"] * len(columns)
     warnings = doubts(trained, labels, f"station {station!r}")
+    pairs = []
     if (machines == NONE).any() and trained.converged:
         unnamed = [m for m in range(len(names)) if np.sum(machines == m) < _FEW_LABELS]
         pairs = [
@@ -69,15 +73,21 @@ def fit_station(given: Station, fixed: set[tuple[int, str]], settings: Settings)
             listed = "; ".join(f"{names[a]!r} and {names[b]!r}" for a, b in pairs)
             warnings.append(
                 f"The log cannot tell apart the machines {listed} of station {station!r}: equal delays "
-                "for both fit about as well, so trust neither their values nor their intervals. Name the "
-                "machine in some rows, hold parameters with fixed=, or give a longer log."
+                "for both fit about as well. Such a likelihood has several peaks, so the values and "
+                "intervals of all this station's machines may be far off. Name the machine in some rows, "
+                "hold parameters with fixed=, or give a longer log."
             )
     warnings += [f"Station {station!r}: {text}" for text in coarsening(resolution, training.resolution)]
     uncertainty = Uncertainty(
-        [block.delay for block in blocks], parameters.columns, trained.point, trained.covariance
+        [block.delay for block in blocks], parameters.columns, trained.point, trained.covariance, bool(pairs)
     )
     return StationFit(
-        uncertainty, rows, trained.log_likelihoods, settled(trained, parameters.origin), warnings
+        uncertainty,
+        rows,
+        trained.log_likelihoods,
+        settled(trained, parameters.origin),
+        warnings,
+        scarce(trained, parameters, labels),
     )
 
 
@@ -116,6 +126,10 @@ def _alike(training: Training, blocks: list[DelayBlock], trained: Trained, pair:
     """Whether Wald's test or the likelihood ratio fails to separate two machines."""
     first, second = (np.concatenate(training.parameters.columns[2 * m : 2 * m + 2]) for m in pair)
     if not len(first) or not len(second) or trained.starved[np.append(first, second)].any():
+        return False
+    if any(
+        blocks[2 * pair[0] + part].delay.held != blocks[2 * pair[1] + part].delay.held for part in range(2)
+    ):
         return False
     limit = chi2.isf(_SIGNIFICANCE, min(len(first), len(second)))
     kinds = [

@@ -100,8 +100,12 @@ def _shares(means: Array, factors: Array, stops_upstream: bool) -> Array:
     line_down = 1 - all_up[..., :1]
     # The line's downtime is known better than its parts, so it sets their sum.
     scale = line_down / downtime.sum(axis=-1, keepdims=True)
-    machines = np.stack([1 - failure_rate * repair, scale * downtime, scale * lost], axis=-1)
-    line = np.stack([1 - line_down, line_down, machines[..., 2].sum(axis=-1, keepdims=True)], axis=-1)
+    machines = np.stack(
+        np.broadcast_arrays(1 - failure_rate * repair, scale * downtime, scale * lost), axis=-1
+    )
+    line = np.stack(
+        np.broadcast_arrays(1 - line_down, line_down, machines[..., 2].sum(axis=-1, keepdims=True)), axis=-1
+    )
     return np.clip(np.concatenate([line, machines], axis=-2), 1e-300, 1 - 1e-16)
 
 
@@ -178,7 +182,7 @@ def _nudged_means(
     """`means` after a small part of a standard error in each independent direction of a fit; and the machines
     whose delays the fit left open."""
     nudged, left_open, first = [], np.zeros(2 * len(means), bool), 0
-    for delays, columns, point, covariance in uncertainties:
+    for delays, columns, point, covariance, _ in uncertainties:
         known = np.isfinite(np.diag(covariance))
         left_open[first : first + len(delays)] = [not known[own].all() for own in columns]
         for direction in np.linalg.cholesky(covariance[np.ix_(known, known)]).T:

@@ -156,7 +156,9 @@ def _possible_order(times: Array, repairs: Array, machines: Array, count: int, s
             return down > 0 and (machine[row] == NONE or machine[row] in known or down > len(known))
         if machine[row] == NONE or not stops_upstream:
             return down < count and machine[row] not in known
-        stops_another = any(not repair[other] and NONE < machine[other] < machine[row] for other in pending)
+        stops_another = count > 1 and any(
+            not repair[other] and NONE < machine[other] < machine[row] for other in pending
+        )
         return down < count and machine[row] > max(known, default=NONE) and not stops_another
 
     for _, group in itertools.groupby(range(len(times)), times.tolist().__getitem__):

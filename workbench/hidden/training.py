@@ -20,8 +20,8 @@ from .._progress import Report
 from .automaton import Steps
 from .expectation import Tallies, age_grid, expect
 from .lattice import Forward, Lattice
-from .lifetimes import normal_quantile
-from .parameters import Parameters
+from .lifetimes import FEW_EVENTS, normal_quantile
+from .parameters import DelayBlock, Parameters
 
 _PLAIN_STEPS = 3
 _FLAT = 1e-3
@@ -124,7 +124,10 @@ class Training:
             if quadratic and len(history) > _PLAIN_STEPS and quadratic.bends.min(initial=1) < 0.99:
                 radius = radius or max(2 * float(np.linalg.norm(quadratic.slopes)), 2)
                 there, radius = self._newton_step(here, quadratic, radius)
-            here = there or self._position(expectation.maximum)
+            there = there or self._position(expectation.maximum)
+            if there.log_likelihood == -math.inf:  # merging lost the ages that a bounded delay needs
+                break
+            here = there
             history.append(here.log_likelihood)
             expectation = self._expectation(here)
             gains = [each.gain if each else math.inf for each in (quadratic, expectation.quadratic)]
@@ -214,8 +217,8 @@ def doubts(trained: Trained, labels: Sequence[str], subject: str) -> list[str]:
         )
     if not trained.converged:
         found.append(
-            f"Training of {subject} ran out of iterations, so its intervals are the whole range; raise "
-            "max_iterations, or fit the result's model again."
+            f"Training of {subject} did not converge in {len(trained.log_likelihoods) - 1} iterations, so "
+            "its intervals are the whole range; raise max_iterations, or fit the result's model again."
         )
     elif flat := listed(np.isinf(np.diag(trained.covariance)) & ~trained.starved):
         found.append(
@@ -223,6 +226,18 @@ def doubts(trained: Trained, labels: Sequence[str], subject: str) -> list[str]:
             "range. Hold parameters with fixed=, or name the cause of some events."
         )
     return found
+
+
+def scarce(trained: Trained, parameters: Parameters, labels: Sequence[str]) -> list[str]:
+    """The delays that were fitted to so few events that their intervals are too narrow."""
+    events = trained.tallies.emitted.sum(axis=1)
+    return [
+        labels[columns[0]]
+        for block, columns in parameters.free()
+        if isinstance(block, DelayBlock)
+        and not trained.starved[columns[0]]
+        and round(events[list(block.transitions)].sum()) < FEW_EVENTS
+    ]
 
 
 def settled(trained: Trained, origin: Array) -> bool:

@@ -69,13 +69,19 @@ def timeline(
             text=own["probability"].map("probability {:.2f}".format),
             name=f"decoded, {name}",
         )
-    chart.update_yaxes(type="category", categoryarray=names, range=[len(names) - 0.5, -0.5])
-    return chart.update_xaxes(range=days)
+    chart.update_yaxes(
+        ticklabelstandoff=12,
+        title_standoff=24,
+        type="category",
+        categoryarray=names,
+        range=[len(names) - 0.5, -0.5],
+    )
+    return chart.update_xaxes(range=days).update_traces(cliponaxis=False)
 
 
 def confusion(line: Line, verdicts: pd.DataFrame, method: str) -> go.Figure:
     stations = shared_stations(line)
-    chart = make_subplots(2, 2, subplot_titles=stations, horizontal_spacing=0.18, vertical_spacing=0.2)
+    chart = make_subplots(2, 2, subplot_titles=stations, horizontal_spacing=0.15, vertical_spacing=0.16)
     for index, station in enumerate(stations):
         rows, names = (
             verdicts[(verdicts["method"] == method) & (verdicts["station"] == station)],
@@ -95,10 +101,10 @@ def confusion(line: Line, verdicts: pd.DataFrame, method: str) -> go.Figure:
             row=index // 2 + 1,
             col=index % 2 + 1,
         )
-    chart.update_xaxes(title_text="decoded machine").update_yaxes(
-        title_text="true machine", autorange="reversed"
+    chart.update_xaxes(title_text="decoded machine", row=2).update_yaxes(autorange="reversed").update_yaxes(
+        title_text="true machine", title_standoff=16, col=1
     )
-    return styled(chart, 560)
+    return styled(chart, 500)
 
 
 def calibration(verdicts: pd.DataFrame) -> go.Figure:
@@ -146,7 +152,9 @@ def growth(tables: Mapping[int, pd.DataFrame], station: str) -> go.Figure:
 def losses(tables: Mapping[str, pd.DataFrame]) -> go.Figure:
     """From `Line.losses`; the first table sets the order."""
     chart = figure("", "lost production (% of time)", height=440)
-    for (name, table), color in zip(tables.items(), (figures.BLACK, COLORS[BEST]), strict=True):
+    for (name, table), color in zip(
+        tables.items(), (figures.BLACK, COLORS[BEST], figures.GREEN), strict=False
+    ):
         rows = table[(table["measure"] == "lost_production") & (table["name"] != "line")]
         known = rows["high"] < 1
         limits = 100 * rows["low"].where(known), 100 * rows["high"].where(known)

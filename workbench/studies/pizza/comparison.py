@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from ..._errors import WorkbenchWarning, unknown
+from ..._errors import WorkbenchError, WorkbenchWarning, unknown
 from ...hidden.fit import Fit
 from ...hidden.line import Line, Machine
 from ...net.distributions import Weibull
@@ -126,6 +126,25 @@ def fit_stations(start: Line, seen: pd.DataFrame, until: float, stations: Iterab
     rows = seen[seen["station"].isin(names) & (seen["time"] <= until)]
     with warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
         return part.fit(rows, until, fixed=[name for name in names if name not in wanted])
+
+
+def partly_named(log: pd.DataFrame, share: float, seed: int) -> pd.DataFrame:
+    """The log with the machine left in a random share of its failures."""
+    if not 0 <= share <= 1:
+        raise WorkbenchError(f"the share of named failures must lie between 0 and 1, not {share!r}.")
+    chosen = np.random.default_rng(seed).random(len(log)) < share
+    return log.assign(machine=log["machine"].where(chosen & (log["event"] == "failure")))
+
+
+def fit_quality(fit: Fit, line: Line) -> pd.DataFrame:
+    """By station: the median error of the parameters, and how many of their intervals hold the truth."""
+    stations = beside_truth(fit, line).groupby("station", sort=False)
+    return pd.DataFrame(
+        {
+            "median error": stations["error"].agg(lambda errors: f"{errors.abs().median():.0%}"),
+            "intervals that hold": stations["covered"].agg(lambda held: f"{held.sum()} of {len(held)}"),
+        }
+    ).rename_axis(None)
 
 
 def beside_truth(fit: Fit, line: Line) -> pd.DataFrame:
