@@ -53,8 +53,8 @@ def test_times_and_parameters(run, times):
 
 
 def test_reliability_and_mean_time(run):
-    words = ["--measure", "up=#Down == 0", "--stop-at", "#Down", "--times", "3", "--csv"]
-    assert rows(run("solve", *words))["value"].item() == pytest.approx(math.exp(-2 * FAIL * 3))
+    words = ["--measure", "down=#Down > 0", "--stop-at", "down", "--times", "3", "--csv"]
+    assert rows(run("solve", *words))["value"].item() == pytest.approx(1 - math.exp(-2 * FAIL * 3))
     mean = rows(run("solve", "--mean-time-to", "#Down == 2", "--csv"))["value"].item()
     assert mean == pytest.approx((3 * FAIL + REPAIR) / (2 * FAIL**2))
 

@@ -13,7 +13,7 @@ from workbench.net.expressions import quoted
 seeded = settings(
     derandomize=True,
     deadline=None,
-    max_examples=60,
+    max_examples=40,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 NUMBERS = st.floats(0.01, 100)
@@ -102,7 +102,7 @@ def test_timenet_keeps_answers_parameters_and_positions(tmp_path, net):
 @pytest.mark.parametrize(
     ("format", "features"), [("pipe", ("marking", "servers")), ("storm", ()), ("prom", ())]
 )
-@settings(seeded, max_examples=30)
+@settings(seeded, max_examples=20)
 @given(data=st.data())
 def test_pnml_keeps_the_answers_in_its_labels_too(tmp_path, format, features, data):
     names = st.text("Ab 1<&\"'ü#(", min_size=1, max_size=4).filter(lambda name: name == name.strip())

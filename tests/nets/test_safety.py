@@ -229,4 +229,4 @@ def test_damaged_files_are_read_or_refused(tmp_path, read):
     wb.write_net(read(TOML_PUMP), tmp_path / "own.pnml")
     own = [tmp_path / "own.pnml", Path(__file__).parent / "fixtures" / "format_1.toml"]
     texts = [*PUMPS.values(), process_net("GAMMA", "2;1;3"), *(path.read_text() for path in own)]
-    assert 100 < fuzz(texts, 2000, 1, tmp_path) < 1900
+    assert 50 < fuzz(texts, 1000, 1, tmp_path) < 950

@@ -64,7 +64,7 @@ class _Command(click.Command):
 @click.option("--runs", type=int, help="A fixed number of runs for a simulation over time.")
 @click.option("--max-states", type=int, help="The most markings that markov explores.")
 @click.option("--max-seconds", type=float, help="Stop after this time with what is known.")
-@click.option("--seed", type=click.IntRange(min=0), help="Makes a simulation repeatable.")
+@click.option("--seed", type=click.IntRange(min=0), metavar="INTEGER", help="Makes a simulation repeatable.")
 def solve(
     net: Net,
     style: Style,
@@ -83,8 +83,6 @@ def solve(
     """
     given = {key: value for key, value in options.items() if value is not None}
     notes = []
-    if stop_at is not None:
-        net = net.stopped_at(stop_at)
     try:
         if goal is not None:
             asked = {
@@ -93,13 +91,16 @@ def solve(
                 "accumulated": accumulated,
                 "measure": measures,
             }
-            result = _mean_time(net, goal, given, [key for key, value in asked.items() if value])
+            result = _mean_time(
+                _stopped(net, stop_at, net), goal, given, [key for key, value in asked.items() if value]
+            )
         else:
             if not (measures or net.measures):
                 measures = [f"#{quoted(place)}" for place in net.places]
                 notes.append("The net has no measures, so these are mean tokens; --measure asks for others.")
             points = [time for text in times for time in _times(text)] if times else None
-            result = choice.solve(_measuring(net, measures), method, points, accumulated, **given)
+            model = _stopped(_measuring(net, measures), stop_at, net)
+            result = choice.solve(model, method, points, accumulated, **given)
     except WorkbenchError as error:
         raise WorkbenchError(_with_flags(str(error))) from None
     reason = result.details.get("reason", "")
@@ -107,6 +108,13 @@ def solve(
     facts = {key: getattr(result, key) for key in _FACTS}
     facts = {"net": net.name, "parameters": net.parameters, **facts, "reason": reason}
     show(result.table, style, readable=result._readable(), notes=notes, facts=facts)
+
+
+def _stopped(net: Net, condition: str | None, as_read: Net) -> Net:
+    """The condition may name a measure from the file or from --measure."""
+    if condition is None:
+        return net
+    return net.stopped_at(condition if condition in net.measures else as_read._expression(condition))
 
 
 def _mean_time(net: Net, goal: str, options: dict[str, Any], others: list[str]) -> Result:

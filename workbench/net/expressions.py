@@ -65,6 +65,10 @@ _KEYWORDS = ("if", "else", "and", "or", "not")
 _BINDING = (["if"], ["or"], ["and"], ["not"], COMPARISONS, ["+"], ["*", "/"], ["neg"], ["**"])
 _RANKS = {name: rank for rank, names in enumerate(_BINDING) for name in names}
 _PLAIN_NAME = r"[^\W\d]\w*"
+_SYNTAX = (
+    '#Place, #"Other place", parameters, + - * / **, < <= > >= == !=, and, or, not, min, max, floor, ceil, '
+    "abs and `a if condition else b`"
+)
 
 _GRAMMAR = rf"""
 ?expression: either | either "if" either "else" expression -> conditional
@@ -174,19 +178,20 @@ def parse(expression: Expression) -> Node:
 
 @functools.lru_cache(maxsize=16384)
 def _parse_text(text: str) -> Node:
+    return parsed_by(_parser(), text, _SYNTAX)
+
+
+def parsed_by(parser: lark.Lark, text: str, syntax: str) -> Node:
+    """`syntax` says in a few words what the parser takes."""
     if len(text) > MAX_LENGTH:
         raise WorkbenchError(f"the expression is longer than {MAX_LENGTH:,} characters; shorten it.")
     try:
-        return _parser().parse(text)  # type: ignore[return-value]
+        return parser.parse(text)  # type: ignore[return-value]
     except lark.UnexpectedInput as error:
         at_end = getattr(getattr(error, "token", None), "type", "") == "$END"
         start = error.pos_in_stream or 0
         problem = "it ends too early" if at_end else f"unexpected {text[start : start + 12]!r} at {start + 1}"
-        raise WorkbenchError(
-            f'cannot read the expression {text[:200]!r}: {problem}. Use #Place, #"Other place", parameters, '
-            "+ - * / **, < <= > >= == !=, and, or, not, min, max, floor, ceil, abs and "
-            "`a if condition else b`."
-        ) from None
+        raise WorkbenchError(f"cannot read the expression {text[:200]!r}: {problem}. Use {syntax}.") from None
 
 
 def quoted(name: str) -> str:

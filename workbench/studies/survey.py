@@ -1,8 +1,9 @@
 """The steps of a report on any net. A step that does not apply says why, and the report goes on."""
 
-import collections
 import math
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,8 +13,11 @@ from IPython.display import HTML, display
 from plotly.subplots import make_subplots
 
 from .._errors import WorkbenchError, collecting_warnings
+from .._jit import Array
 from ..display import figures, widgets
-from ..net.expressions import quoted
+from ..display.explore import first_horizon
+from ..files.nets.syntax import condition
+from ..net.expressions import parse, quoted
 from ..net.flat import CompiledNet
 from ..net.incidence import bounded_places
 from ..net.model import Net
@@ -30,17 +34,22 @@ def say(text: object) -> None:
     display(HTML(widgets.message(text)))
 
 
+@contextmanager
+def warnings_said() -> Iterator[None]:
+    with collecting_warnings() as doubts:
+        yield
+    for text in dict.fromkeys(doubts):
+        say(f"Warning: {text}")
+
+
 def attempt(step: Callable[..., _T], *arguments: Any, **options: Any) -> _T | None:
     """The step's result, or None. Its warnings and its refusal become paragraphs of the report."""
-    with collecting_warnings() as doubts:
+    with warnings_said():
         try:
             return step(*arguments, **options)
         except WorkbenchError as error:
             say(f"No result: {error}")
             return None
-        finally:
-            for text in dict.fromkeys(doubts):
-                say(f"Warning: {text}")
 
 
 class Survey:
@@ -49,36 +58,41 @@ class Survey:
     def __init__(self, net: Net, max_states: int) -> None:
         self._net, self._compiled = net, CompiledNet(net.with_measures())
         found = attempt(reachability_graph, self._compiled, max_states, truncate=True)
-        self._graph, expanded = found or (None, 0)
-        self._markings = self._graph.markings if self._graph else self._compiled.initial[None]
-        self._tangible = self._markings[:expanded][~self._graph.vanishing[:expanded]] if self._graph else None
-        self.complete = expanded == len(self._markings)
+        self._graph, expanded = found if found else (None, 0)
+        self._tangible = self._compiled.initial[None][:0]
+        self._idle: list[str] = []
+        self.complete = bool(self._graph and expanded == len(self._graph.markings))
+        if self._graph:
+            self._tangible = self._graph.markings[:expanded][~self._graph.vanishing[:expanded]]
+        if self._graph and self.complete:
+            fired = set(np.unique(self._graph.transition).tolist())
+            self._idle = [name for index, name in enumerate(net.transitions) if index not in fired]
 
     def facts(self) -> pd.DataFrame:
         delays = (item.delay for item in self._net.transitions.values())
-        kinds = collections.Counter(
-            "immediate" if delay is None else type(delay).__name__ for delay in delays
-        )
-        facts = {"transitions": ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "none"}
-        if self._graph and self.complete:
-            fired = set(self._graph.transition.tolist())
-            idle = [name for index, name in enumerate(self._net.transitions) if index not in fired]
-            most = self._markings.max(axis=0)
-            facts |= {
-                "markings": f"{len(self._markings):,}, of which {self._graph.vanishing.sum():,} vanishing",
-                "bounded": f"yes; no place holds more than {most.max():,}",
-                "transitions that never fire": _listed(idle),
-            }
-        elif self._graph:
-            bounded = zip(self._net.places, bounded_places(self._compiled), strict=True)
-            doubtful = [name for name, surely in bounded if not surely]
-            facts |= {
-                "markings": f"at least {len(self._markings):,}, where the search stopped",
-                "bounded": f"not known; these may grow: {_listed(doubtful)}"
-                if doubtful
-                else "yes, by its arcs",
-            }
-        return pd.DataFrame({"": facts})
+        kinds = Counter("immediate" if delay is None else type(delay).__name__ for delay in delays)
+        facts = {"transitions": _listed([f"{count} {kind}" for kind, count in kinds.items()])}
+        if self._graph:
+            markings = self._graph.markings
+            facts["markings"] = f"{len(markings):,}, of which {self._graph.vanishing.sum():,} vanishing"
+            if self.complete:
+                facts["bounded"] = f"yes; no place holds more than {markings.max():,}"
+                facts["transitions that never fire"] = _listed(self._idle)
+            else:
+                bounded = zip(self._net.places, bounded_places(self._compiled), strict=True)
+                free = [name for name, surely in bounded if not surely]
+                facts["markings"] += ", when the search stopped; deadlocks were not sought"
+                facts["bounded"] = (
+                    f"not known; these may grow: {_listed(free)}" if free else "yes, by its arcs"
+                )
+        return pd.DataFrame({"found": facts})
+
+    def horizon(self) -> float:
+        """A first guess at how long the net is worth watching, from the transitions that fire."""
+        active = self._net._copy()
+        for name in self._idle:
+            del active._transitions[name]
+        return first_horizon(active)
 
     def measured(self, added: Mapping[str, str]) -> Net:
         """The net with the measures that are defined throughout; without any, with each place's tokens."""
@@ -89,21 +103,18 @@ class Survey:
         say("The net has no measure to solve, so the report gives the mean tokens in each place.")
         return net.with_measures(**{f"#{quoted(name)}": f"#{quoted(name)}" for name in net.places})
 
-    def events(self, net: Net) -> dict[str, str]:
-        """For each measure that is a condition, the first change from its value at the start."""
-        events = {}
+    def events(self, net: Net) -> Iterator[tuple[str, str]]:
+        """For each measure that is only ever 0 or 1, its first change, in words and as a condition."""
         for name, measure in net.measures.items():
-            values = self._values(net, name)
-            if set(values.tolist()) == {0, 1}:
-                holds = CompiledNet(net.with_measures(name)).rate_rewards(self._markings[:1])[0, 0]
-                events[f"{name} first falls to 0" if holds else f"{name} first rises to 1"] = (
-                    f"not ({measure.expression})" if holds else str(measure.expression)
-                )
-        return events
+            values, tree = self._values(net, name), parse(measure.expression)
+            if len(values) and (condition(tree) is tree or (self.complete and set(values) == {0, 1})):
+                if values[0]:
+                    yield f"{name} first falls to 0", f"not ({measure.expression})"
+                else:
+                    yield f"{name} first rises to 1", f"({measure.expression})"
 
-    def _values(self, net: Net, measure: str) -> np.ndarray:
-        markings = self._markings[:0] if self._tangible is None else self._tangible
-        return CompiledNet(net.with_measures(measure)).rate_rewards(markings)[:, 0]
+    def _values(self, net: Net, measure: str) -> Array:
+        return CompiledNet(net.with_measures(measure)).rate_rewards(self._tangible)[:, 0]
 
 
 def _listed(names: list[str]) -> str:
@@ -140,12 +151,12 @@ def course(results: list[Result]) -> go.Figure:
 def add_agreement(claims: Claims, question: str, first: Result | None, second: Result | None) -> None:
     """Whether two methods' intervals overlap for every measure, at the last time."""
     claim = f"Two methods agree {question}"
-    if first is None or second is None:
-        reason = "fewer than two methods gave a result"
+    if first is None or second is None or not first.converged:
+        reason = "this takes both an accurate numerical result and a simulation"
         claims.add(claim, source="", measured="", holds=None, reason=reason)
         return
     one, other = (result.table.groupby("measure", sort=False).tail(1) for result in (first, second))
-    known = np.isfinite(np.hstack([one[["low", "high"]], other[["low", "high"]]])).all(axis=1)
+    known = np.isfinite(other[["value", "low", "high"]].to_numpy()).all(axis=1)
     slack = 1e-12 * np.abs(one["value"].to_numpy())
     apart = ((one["low"] - slack > other["high"]) | (other["low"] > one["high"] + slack)).to_numpy()
     shown = int(np.argmax(apart if apart.any() else known))
@@ -157,6 +168,7 @@ def add_agreement(claims: Claims, question: str, first: Result | None, second: R
         claim,
         source=source,
         measured=measured,
-        holds=not apart.any() if known.any() else None,
-        reason=f"of {len(known)} measures, {known.sum()} can be compared and {apart.sum()} lie apart",
+        holds=not apart.any() if known.all() and (second.converged or not apart.any()) else None,
+        reason=f"the intervals overlap for {(known & ~apart).sum()} of {len(known)} measures"
+        + ("" if second.converged else "; the simulation fell short of its accuracy"),
     )

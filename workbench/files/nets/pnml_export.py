@@ -12,11 +12,11 @@ from xml.etree.ElementTree import Element, SubElement
 
 from ..._errors import located, unknown, warn
 from ...net.distributions import Exponential
-from ...net.elements import Place, Transition
+from ...net.elements import Transition
 from ...net.expressions import Expression, Node, Number, constant, folded, resolve
 from ...net.model import Net
 from . import native, pnml
-from .export import arcs_of, priority_offset, refuse, serves_all
+from .export import arcs_of, pixel_positions, priority_offset, refuse, serves_all
 from .pnml_delays import ANNOTATION, POLICIES, prom_properties
 from .source import Request
 from .syntax import decimal, foreign_text
@@ -62,7 +62,7 @@ class _Writer:
             raise unknown("dialect for writing", dialect, TOOLS)
         self._net, self._dialect, self._tool = net, dialect, TOOLS[dialect]
         self._prom = dialect == "prom"
-        self._offset = priority_offset(net)
+        self._offset, self._positions = priority_offset(net), pixel_positions(net)
         self._taken = {"net", "page"}
         self._numbers = itertools.count()
         self._places = {name: self._id(name) for name in net.places}
@@ -79,12 +79,12 @@ class _Writer:
         elif self._dialect == "pipe":
             SubElement(net, "token", id="Default", enabled="true", red="0", green="0", blue="0")
         for name, place in self._net.places.items():
-            node = self._node(page, "place", self._places[name], place)
+            node = self._node(page, "place", self._places[name], name)
             self._label(node, "initialMarking", self._count(place.tokens))
         arcs = Element("arcs")
         for name, transition in self._net.transitions.items():
             with located(f"transition {name!r}"):
-                node = self._node(page, "transition", self._id(name), transition)
+                node = self._node(page, "transition", self._id(name), name)
                 self._add_timing(node, transition)
                 for arc in arcs_of(transition, self._places, node.attrib["id"]):
                     self._add_arc(arcs, *arc)
@@ -101,12 +101,11 @@ class _Writer:
     def _label(self, parent: Element, tag: str, text: str) -> None:
         SubElement(SubElement(parent, tag), "text" if self._prom else "value").text = text
 
-    def _node(self, page: Element, tag: str, key: str, part: Place | Transition) -> Element:
+    def _node(self, page: Element, tag: str, key: str, name: str) -> Element:
         node = SubElement(page, tag, id=key)
-        index = len(page) - 1
-        x, y = part.position or (60 + 100 * (index % 10), 60 + 100 * (index // 10))  # PIPE needs one
-        SubElement(SubElement(node, "graphics"), "position", x=decimal(x), y=decimal(y))
-        self._label(node, "name", part.name)
+        x, y = next(self._positions)
+        SubElement(SubElement(node, "graphics"), "position", x=str(x), y=str(y))
+        self._label(node, "name", name)
         return node
 
     def _tree(self, expression: Expression) -> Node:

@@ -12,7 +12,6 @@ import lark
 from ..._errors import WorkbenchError
 from ...net.expressions import (
     COMPARISONS,
-    MAX_LENGTH,
     Apply,
     Node,
     Number,
@@ -20,6 +19,7 @@ from ...net.expressions import (
     Tokens,
     TreeBuilder,
     applied,
+    parsed_by,
     places_in,
     rewritten,
     walk,
@@ -101,18 +101,9 @@ def _parser() -> lark.Lark:
 
 @functools.lru_cache(maxsize=1024)
 def foreign_tree(text: str) -> Node:
-    if len(text) > MAX_LENGTH:
-        raise WorkbenchError(f"the expression is longer than {MAX_LENGTH:,} characters; shorten it.")
-    try:
-        return _parser().parse(text)  # type: ignore[return-value]
-    except lark.UnexpectedInput as error:
-        at_end = getattr(getattr(error, "token", None), "type", "") == "$END"
-        rest = text[error.pos_in_stream or 0 :]
-        problem = "it ends too early" if at_end else f"{rest[:20]!r} is not understood there"
-        raise WorkbenchError(
-            f"cannot read the expression {text[:200]!r}: {problem}. Write it with #Place, parameters, "
-            "decimals such as 0.5, + - * /, comparisons, && and ||."
-        ) from None
+    return parsed_by(
+        _parser(), text, "#Place, parameters, decimals such as 0.5, + - * /, comparisons, && and ||"
+    )
 
 
 def call_parts(text: str) -> tuple[str, list[str]]:

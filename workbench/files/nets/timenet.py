@@ -1,8 +1,5 @@
 """TimeNET's eDSPN XML. An exponential delay is a mean there."""
 
-import itertools
-import math
-from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
@@ -12,7 +9,7 @@ from ...net.elements import Transition
 from ...net.expressions import COMPARISONS, Apply, Expression, Node, Number, applied, parse
 from ...net.model import Net
 from .draft import Draft, definition
-from .export import arcs_of, priority_offset, refuse, serves_all
+from .export import arcs_of, pixel_positions, priority_offset, refuse, serves_all
 from .source import Request
 from .syntax import as_arithmetic, call_parts, condition, decimal, foreign_text, foreign_tree, plain_name
 from .xml_tree import attribute, check_children, one_of, position_of, xml_text
@@ -29,7 +26,6 @@ _SCHEMA_ORDER = ("place", *_TRANSITIONS, "arc", "inhibit", "measure", "definitio
 _MEMORY = {"PRD": "enable", "PRS": "age"}
 _SERVERS = {"ExclusiveServer": 1, "InfiniteServer": "infinite"}
 _OPERATORS = ("+", "*", "/", "neg", "and", "or", "not", *COMPARISONS)
-_SPACING = 100
 
 
 def read(root: Element, request: Request) -> Net:
@@ -117,7 +113,7 @@ def write(net: Net) -> str:
     root = Element("net", id="0", netclass="eDSPN", xmlns=_NAMESPACE)
     root.set("xmlns:xsi", "http://www.w3.org/2001/XMLSchema-instance")
     root.set("xsi:schemaLocation", f"{_NAMESPACE} etc/schemas/eDSPN.xsd")
-    spots, offset = _spots(net), priority_offset(net)
+    spots, offset = pixel_positions(net), priority_offset(net)
 
     def add(tag: str, kind: str, **attributes: str) -> Element:
         element = SubElement(root, tag, attributes, id=f"0.{len(root)}", type=kind)
@@ -195,21 +191,3 @@ def _transition_attributes(transition: Transition, offset: int) -> tuple[str, di
     if isinstance(delay, Uniform):
         return "generalTransition", {"delay": f"UNIFORM({_text(delay.low)},{_text(delay.high)});", **shared}
     refuse(_TOOL, f"the delay {delay!r}")
-
-
-def _spots(net: Net) -> Iterator[tuple[int, int]]:
-    """Whole pixels for each place and transition, then for any number of texts.
-
-    What has no position goes on a grid below the rest. GreatSPN's fractional grid units are enlarged.
-    """
-    saved = [node.position for nodes in (net.places, net.transitions) for node in nodes.values()]
-    numbers = [number for position in saved for number in position or ()]
-    scale = 20 if any(number % 1 for number in numbers) and max(map(abs, numbers)) < _SPACING else 1
-    top = round(scale * max((position[1] for position in saved if position), default=0)) + _SPACING
-    width = max(math.isqrt(len(saved)) + 1, 6)
-    grid = (
-        (_SPACING * (1 + index % width), top + _SPACING * (index // width)) for index in itertools.count()
-    )
-    for position in saved:
-        yield (round(scale * position[0]), round(scale * position[1])) if position else next(grid)
-    yield from grid

@@ -1,0 +1,66 @@
+"""The your-net notebook gives a report whatever the net."""
+
+import nbformat
+import pytest
+from net_files import BOTH_DOWN, TOML_PUMP
+
+import workbench as wb
+from workbench._bundled_files import NOTEBOOKS
+from workbench.studies import survey
+from workbench.studies.claims import Claims
+
+QUEUE = """
+places = { Queue = 0 }
+transitions.arrive = { delay = { family = "Exponential", rate = 1 }, outputs = "Queue" }
+transitions.serve = { delay = { family = "Deterministic", value = 0.5 }, inputs = "Queue" }
+"""
+TRAP = """
+places = { P = 1 }
+transitions.spin = { delay = "immediate", inputs = "P", outputs = "P" }
+"""
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    """Run the notebook's cells on a net, and give its variables and its paragraphs."""
+
+    def report(text):
+        paragraphs, variables = [], {}
+        monkeypatch.setattr(survey, "say", lambda text: paragraphs.append(str(text)))
+        monkeypatch.setattr(survey.figures, "show", lambda chart, caption: paragraphs.append(caption))
+        monkeypatch.setenv(survey.widgets.REPORT_VARIABLE, "1")
+        (tmp_path / "net.toml").write_text(text)
+        for cell in nbformat.read(NOTEBOOKS / "your-net.ipynb", 4).cells:
+            if cell.cell_type == "code":
+                exec(cell.source, variables)
+                variables["path"] = tmp_path / "net.toml"
+        return variables, "\n".join(paragraphs)
+
+    return report
+
+
+def test_an_undefined_measure_is_named_and_the_others_are_solved(report):
+    found, text = report(TOML_PUMP + '[measures]\nbad = "1 / #Down"\nboth = "#Down == 2"')
+    assert "'bad' divides by zero" in text
+    assert found["long_run"].value("both") == pytest.approx(BOTH_DOWN)
+    assert found["passage"].value("mean_time") == pytest.approx(22)
+    assert list(found["claims"].table["verdict"]) == ["reproduced", "reproduced"]
+
+
+@pytest.mark.slow
+def test_an_unbounded_net_with_a_general_delay_and_no_measure(report):
+    found, _ = report(QUEUE)
+    assert "may grow: Queue" in found["survey"].facts().loc["bounded"].item()
+    assert found["long_run"].value("#Queue") == pytest.approx(0.75, rel=0.1)  # Pollaczek-Khinchine
+
+
+def test_a_net_that_no_solver_takes(report):
+    found, text = report(TRAP)
+    assert "'spin' fire for ever" in text
+    assert set(found["claims"].table["verdict"]) == {"not comparable"}
+
+
+def test_the_check_tells_different_nets_apart(read):
+    net, claims = read(TOML_PUMP).with_measures(up="#Up"), Claims()
+    survey.add_agreement(claims, "", wb.markov(net), wb.simulate(net.with_parameters(N=3), seed=1))
+    assert claims.table["verdict"].item() == "differs"
