@@ -78,3 +78,11 @@ def test_names_stay_text_in_the_drawing():
 def test_a_large_graph_is_not_drawn():
     with pytest.raises(wb.WorkbenchError, match="max_states=100"):
         wb.draw_reachability(components([1] * 8, [1] * 8))
+
+
+def test_many_distant_deadlocks():
+    net = net_of(Alive=1, Wear=0)
+    move(net, "wear", 1, None, "Wear", guard="#Alive and #Wear < 20000")
+    move(net, "die", 1, "Alive")
+    paths = wb.deadlocks(net).index
+    assert (len(paths), paths[0], paths[1], paths[-1]) == (20_001, "die", "wear, die", "wear × 20000, die")

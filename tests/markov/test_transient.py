@@ -74,7 +74,9 @@ def random_chain(rng, ring):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 7, 116, 248])
+@pytest.mark.parametrize(
+    "seed", [1, 2, 116, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 3, 4, 5, 7, 248))]
+)
 def test_the_resolvent_agrees_with_squaring_within_their_errors(seed):
     rng = np.random.default_rng(seed)
     chain, accumulated = random_chain(rng, ring=seed % 3 == 0), bool(seed % 2)

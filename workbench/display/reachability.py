@@ -118,7 +118,7 @@ def _text_svg(text: _Text, centre: Array, kinds: list[str] | None) -> str:
 def _edge_svg(route: Array, backwards: bool, head: Box) -> str:
     """The line, and an arrowhead where it meets the frame of the marking that it leads to."""
     route = route[::-1] if backwards else route
-    points = np.vstack(np.linspace(route[:-1], route[1:], 50, endpoint=False, axis=1))
+    points = np.linspace(route[:-1], route[1:], 50, endpoint=False, axis=1).reshape(-1, 2)
     outside = (np.abs(points - route[-1]) > (head.width / 2, head.height / 2)).any(axis=1)
     last = len(points) - 1 - np.argmax(outside[::-1])
     (x, y), (dx, dy) = points[last], points[last] - points[max(last - 1, 0)]

@@ -55,9 +55,9 @@ def bounded_places(compiled: CompiledNet) -> Array:
     capped = np.ones(count, bool)
     for rule in filter(_may_fire, compiled.rules):
         caps = {limit[0] for limit in map(token_range, rule.conditions) if limit and limit[2] < np.inf}
-        for place, change in rule.changes.items():
-            if place not in caps and not (isinstance(change, Number) and change.value < 0):
-                capped[compiled.places[place]] = False
+        for name, change in rule.changes.items():
+            if name not in caps and not (isinstance(change, Number) and change.value < 0):
+                capped[compiled.places[name]] = False
     return capped | (found.x[:count] > 0.5) if found.success else capped
 
 

@@ -2,18 +2,21 @@
 
 import math
 from collections import Counter
-from itertools import groupby, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._errors import WorkbenchError, whole
+from .._jit import Array
 from .flat import CompiledNet
 from .incidence import incidence
 from .model import Net
-from .reachability import reachability_graph
+from .reachability import Graph, reachability_graph
 from .statespace import MAX_STATES
+
+_LONGEST_PATH = 200  # the start of a longer one is left out
 
 
 class _Sum(NamedTuple):
@@ -61,21 +64,33 @@ def deadlocks(net: Net, *, max_states: int = MAX_STATES) -> pd.DataFrame:
     compiled = CompiledNet(net)
     graph, _ = reachability_graph(compiled, max_states)
     dead = np.flatnonzero(np.diff(graph.first_edge) == 0)
+    paths = pd.Index(
+        _paths(graph, [rule.name for rule in compiled.rules], dead) if len(dead) else [], name="path"
+    )
+    return pd.DataFrame(graph.markings[dead], paths, list(compiled.places))
+
+
+def _paths(graph: Graph, names: list[str], ends: Array) -> list[str]:
     # The search is breadth first, so the first edge into a marking ends a shortest path to it.
     arrival = np.full(len(graph.markings), len(graph.target))
     np.minimum.at(arrival, graph.target, np.arange(len(graph.target)))
-    source = graph.source
+    fired, before = (
+        np.append(first, edges[arrival[1:]]) for first, edges in ((-1, graph.transition), (0, graph.source))
+    )
+    # Step back over repeated firings of one transition, by doubling.
+    repeats = np.ones(len(fired), int)
+    while len(joined := 1 + np.flatnonzero(fired[before[1:]] == fired[1:])):
+        repeats[joined] += repeats[before[joined]]
+        before[joined] = before[before[joined]]
 
     def path_to(state: int) -> str:
-        fired = []
-        while state:
-            fired.append(compiled.rules[graph.transition[arrival[state]]].name)
-            state = source[arrival[state]]
-        runs = ((name, len(list(run))) for name, run in groupby(reversed(fired)))
-        return ", ".join(name if count == 1 else f"{name} × {count}" for name, count in runs) or "(start)"
+        steps: list[str] = []
+        while state and len(steps) < _LONGEST_PATH:
+            steps.append(names[fired[state]] + (f" × {repeats[state]}" if repeats[state] > 1 else ""))
+            state = before[state]
+        return ", ".join(["…"] * bool(state) + steps[::-1]) or "(start)"
 
-    paths = pd.Index([path_to(state) for state in dead], name="path")
-    return pd.DataFrame(graph.markings[dead], paths, list(compiled.places))
+    return [path_to(end) for end in ends]
 
 
 def _cheapest_column(sums: list[_Sum]) -> int:

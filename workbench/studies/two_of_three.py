@@ -1,11 +1,13 @@
 """The 2-out-of-3 system of Zimmermann and Hildebrandt, and variants of it. Time is in hours."""
 
 import math
+from collections.abc import Mapping
 from itertools import combinations
-from typing import Literal
+from typing import Any, Literal
 
 from .._errors import positive, unknown
 from ..net.distributions import Deterministic, Exponential, Weibull
+from ..net.elements import Position
 from ..net.model import Net
 
 ASSUMED = {"mttf": 1000.0, "mttr": 24.0}
@@ -14,6 +16,11 @@ FORMULATIONS = ("subnet", "guard", "measure")
 COMPONENTS = ("C1", "C2", "C3")
 FAULTY = "#C1faulty + #C2faulty + #C3faulty"
 FAILED = f"{FAULTY} > 1"
+_SUBNET_POSITIONS = {"SysOperating": (1, -1.6), "SysFaulty": (1, 4.6)} | {
+    component + part: (x, 1.5 * row + y)
+    for row, component in enumerate(COMPONENTS)
+    for part, x, y in (("op", 0, 0), ("fail", 1, -0.38), ("rep", 1, 0.38), ("faulty", 2, 0))
+}
 
 
 def system(formulation: Literal["subnet", "guard", "measure"] = "measure", **parameters: float) -> Net:
@@ -23,18 +30,27 @@ def system(formulation: Literal["subnet", "guard", "measure"] = "measure", **par
     """
     if formulation not in FORMULATIONS:
         raise unknown("formulation", formulation, FORMULATIONS)
-    net = _components(f"2-out-of-3 ({formulation})")
+    at = _SUBNET_POSITIONS if formulation == "subnet" else {}
+    net = _components(f"2-out-of-3 ({formulation})", at)
     for component in COMPONENTS:
-        _add_failure(net, component, "fail", shape=1)
+        _add_failure(net, component, "fail", shape=1, position=at.get(f"{component}fail"))
     if formulation != "measure":
-        net.place("SysOperating", 1)
-        net.place("SysFaulty")
+        net.place("SysOperating", 1, position=at.get("SysOperating"))
+        net.place("SysFaulty", position=at.get("SysFaulty"))
     if formulation == "subnet":
         for number, pair in enumerate(combinations(COMPONENTS, 2), start=1):
             faulty, operating = ([name + state for name in pair] for state in ("faulty", "op"))
-            net.immediate(f"fail{number}", inputs=["SysOperating", *faulty], outputs=["SysFaulty", *faulty])
             net.immediate(
-                f"rep{number}", inputs=["SysFaulty", *operating], outputs=["SysOperating", *operating]
+                f"fail{number}",
+                inputs=["SysOperating", *faulty],
+                outputs=["SysFaulty", *faulty],
+                position=(4.6, 0.75 * number),
+            )
+            net.immediate(
+                f"rep{number}",
+                inputs=["SysFaulty", *operating],
+                outputs=["SysOperating", *operating],
+                position=(-2.6, 0.75 * number),
             )
     elif formulation == "guard":
         net.immediate("SysFail", inputs="SysOperating", outputs="SysFaulty", guard=FAILED)
@@ -48,7 +64,7 @@ def ageing(shape: float, *, cold_spare: bool = False, **parameters: float) -> Ne
 
     As a cold spare, the third component runs and ages only while another is faulty.
     """
-    net = _components("2-out-of-3 with a cold spare" if cold_spare else "2-out-of-3 with Weibull lives")
+    net = _components("2-out-of-3 with a cold spare" if cold_spare else "2-out-of-3 with Weibull lives", {})
     for component in COMPONENTS:
         if cold_spare and component == "C3":
             _add_failure(net, component, "fail", shape, guard="#C1faulty or #C2faulty", memory="age")
@@ -60,7 +76,7 @@ def ageing(shape: float, *, cold_spare: bool = False, **parameters: float) -> Ne
 
 def maintained(shape: float, period: float, **parameters: float) -> Net:
     """The system with Weibull lives, whose working components are replaced every `period`, in no time."""
-    net = _components("2-out-of-3 with maintenance")
+    net = _components("2-out-of-3 with maintenance", {})
     net.place("Odd")
     net.transition(
         "maintain", Deterministic(value=period), inputs={"Odd": "#Odd"}, outputs={"Odd": "1 - #Odd"}
@@ -84,20 +100,24 @@ def exponential_mttf(mttf: float, mttr: float) -> float:
     return (5 / mttf + 1 / mttr) * mttf**2 / 6
 
 
-def _components(name: str) -> Net:
+def _components(name: str, at: Mapping[str, Position]) -> Net:
     net = Net(name, ASSUMED)
     for component in COMPONENTS:
         operating, faulty = f"{component}op", f"{component}faulty"
-        net.place(operating, 1)
-        net.place(faulty)
-        net.transition(f"{component}rep", Exponential(mean="mttr"), inputs=faulty, outputs=operating)
+        net.place(operating, 1, position=at.get(operating))
+        net.place(faulty, position=at.get(faulty))
+        net.transition(
+            f"{component}rep",
+            Exponential(mean="mttr"),
+            inputs=faulty,
+            outputs=operating,
+            position=at.get(f"{component}rep"),
+        )
     return net
 
 
-def _add_failure(
-    net: Net, component: str, name: str, shape: float, guard: str | None = None, memory: str = "enable"
-) -> None:
-    scale = f"mttf / {math.gamma(1 + 1 / positive('shape', shape))!r}"
+def _add_failure(net: Net, component: str, name: str, shape: float, **options: Any) -> None:
+    scale = f"mttf / {math.gamma(1 + 1 / positive('shape', shape)):.12g}"
     life = Exponential(mean="mttf") if shape == 1 else Weibull(scale=scale, shape=shape)
     operating, faulty = f"{component}op", f"{component}faulty"
-    net.transition(component + name, life, inputs=operating, outputs=faulty, guard=guard, memory=memory)
+    net.transition(component + name, life, inputs=operating, outputs=faulty, **options)

@@ -43,7 +43,7 @@ def markov(
     chain = chain_of(compiled, max_states, impulses=times is None or accumulated)
     effort.work.update(states=len(chain.start), edges=chain.rates.nnz)
     # Gains and losses apart, so that every method adds only terms of one sign.
-    losing = (chain.rewards < 0).any(axis=0)
+    losing = chain.rewards.min(axis=0) < 0
     parts = np.hstack([np.maximum(chain.rewards, 0), np.maximum(-chain.rewards[:, losing], 0)])
     with progress("Markov") as effort.report:
         if times is None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._jit import Array
-from .accuracy import Effort, Estimate
+from .accuracy import ROUNDING, Effort, Estimate
 from .elimination import Plan, eliminate, plan_for
 from .iteration import iterate
 
@@ -27,7 +27,7 @@ def stationary(rates: sparse.csc_array, levels: Array | None, effort: Effort, hu
     best = Estimate(np.full(count, 1 / count), np.full(count, math.inf))
     if cost > _QUICK and cycles > _USUAL_CYCLES:
         best = iterate(rates, cycles, effort)
-        if best.meets(effort.tolerance).all():
+        if best.meets(max(effort.tolerance, 4 * ROUNDING * count)).all():  # elimination would do no better
             return best
     for plan in plans:
         if found := eliminate(rates, plan, np.zeros(count, np.int32), effort):
