@@ -53,7 +53,8 @@ def explore(net: Net, *, until: float | None = None, run_button: bool = False) -
         model_code = variable + (f".with_parameters({_keywords(changed)})" if changed else "")
         model_code += f".with_measures({repr(measure) if kept else _keywords(added)})"
         options, arguments = _asked(question, until)
-        simulation = {"seed": seed} | ({"runs": _RUNS} if options and solver in ("auto", "simulate") else {})
+        takes_runs = options and solver not in ("markov", "proxel")
+        simulation = {"seed": seed, "runs": _RUNS} if takes_runs else {"seed": seed}
         result = solve(model, solver, **options, **simulation)
         arguments += [_keywords(simulation)] if result.confidence else []
         return [result.plot(), _footer(result, net.name, [model_code, *arguments])]
