@@ -7,8 +7,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..._jit import Array
 from ...net.expressions import COMPARISONS, Apply, Node
@@ -16,10 +14,11 @@ from ...net.flat import CompiledNet
 from ..markov.accuracy import Estimate
 from .budget import Budget, OverBudget, stopwatch
 from .clocks import NO_CLOCK, ClockedNet
-from .discovery import ESCAPED, JUMP, LOST, SETTLING, Grid
+from .discovery import Grid
 from .graph import Graph, proxel_graph
 from .long_run import settle
-from .reading import Stencils, linear_stencils, smooth_stencils
+from .observer import Observer
+from .reading import linear_stencils, smooth_stencils
 from .search import Relevance, Searches
 from .shortcuts import shortened
 from .stepping import Course, System, run
@@ -52,6 +51,8 @@ class Level(NamedTuple):
     """Times by measures. The error leaves out that of the step itself."""
     pruned: Array
     """The probability lost for its ages, and for its markings."""
+    averaged: bool
+    """Whether the values are sums or means over time, rather than those at grid points."""
     details: dict[str, Any]
 
 
@@ -129,7 +130,9 @@ class Analysis:
         return float(np.clip(_PRUNING_SHARE * self.question.tolerance / max(size, 1e-300), 1e-100, 1e-4))
 
     def _precision(self, times: Array) -> float:
-        return float(np.clip(self._allowed_loss(times) / 100, 1e-13, 1e-8))
+        """Relative, for the shares of a race. Unlike a loss it concerns only the markings that are kept."""
+        beyond = np.abs(self.net.rewards).max() / max(np.abs(self.net.rewards[: self.markings]).max(), 1e-300)
+        return float(np.clip(self._allowed_loss(times) * max(min(beyond, 1e3), 1) / 20, 1e-13, 1e-8))
 
     def _graph(self, step: float, steps: int | None, times: Array) -> Graph:
         grid = Grid(step, steps, self.question.classic, self.cutoff, self.markings, self._precision(times))
@@ -145,7 +148,7 @@ class Analysis:
         value, error = np.atleast_2d(*(passage if self.question.passage else measures))
         size = np.abs(value) if self.question.passage else self._size
         error = error + pruned.sum() * size + 10 * precision * np.abs(value)
-        return Level(Estimate(value, error), pruned, {"masks": False})
+        return Level(Estimate(value, error), pruned, True, {"masks": False})
 
     def _transient(self, step: float, times: Array) -> Level:
         question, began = self.question, stopwatch()
@@ -153,59 +156,29 @@ class Analysis:
         if question.classic:
             stencils = linear_stencils(times, step)
         else:
-            stencils = smooth_stencils(times, step, self.scales, self.plan.piece)
+            # A single step has no finer ones to follow, which might resolve what it does not.
+            blurred = (
+                self.scales.blurred_phases(step / 2) if question.threshold else self.scales.averages(step)
+            )
+            averaged = bool(blurred) and not question.accumulated
+            stencils = smooth_stencils(times, step, self.scales, self.plan.piece, averaged=averaged)
         wanted = stencils.wanted()
         graph = self._graph(step, int(wanted[-1]), times)
         discovery = stopwatch() - began
-        system, searches = self._masked(self._system(graph, stencils), graph, int(wanted[-1]))
+        observer = Observer(graph, stencils, step, question.accumulated, question.classic)
+        system, searches = self._masked(observer.system(), graph, int(wanted[-1]))
         threshold = question.threshold or 0.0
         course = run(system, wanted, threshold, self.budget, _TIMED_SLICES if threshold else 4)
         self.work.update(steps=int(wanted[-1]), proxels=int(course.proxels.sum()))
 
-        measures = len(self._size)
-        seen, earned = np.hsplit(course.readings, [len(system.seen)])
-        value, error = stencils.values(
-            seen[:, :measures] + (earned[:, :measures] if question.accumulated else 0)
-        )
-        pruned, size = seen[:, measures : measures + 2], self._size * self._span(times)
-        lost = np.abs(pruned).sum(axis=1)
-        if not question.classic:
-            lost += np.abs(seen[:, -1] - 1)  # rounding, which a stiff net magnifies
-        error += lost[np.searchsorted(wanted, stencils.steps)].max(axis=1)[:, None] * size
-        error += 10 * self._precision(times) * np.abs(value) + 1e-14 * size
-        if stencils.exposed.any():
-            jump = np.ptp(graph.rewards, axis=0)
-            if question.accumulated:
-                jump = jump * step * np.ptp(stencils.exposed, axis=1)[:, None] + np.abs(graph.impulses).max(
-                    axis=0
-                )
-            error += 2 * np.abs(stencils.exposure(earned[:, -1]))[:, None] * jump
+        (value, error), pruned = observer.measures(course.readings, self._size * self._span(times))
+        error += 10 * self._precision(times) * np.abs(value)
         details = {"masks": bool(len(system.masks.targets))}
         if question.threshold is not None:
             details |= self._effort(step, course, system, searches) | {"discovery_seconds": discovery}
-        return Level(Estimate(value + self.offset, error), pruned[-1], details)
-
-    def _system(self, graph: Graph, stencils: Stencils) -> System:
-        """The readings: each measure, the two losses and the total; then what is earned, and the jumps."""
-        count, accumulated = len(graph.dwell), self.question.accumulated
-        sinks = np.arange(count) == np.array([[LOST], [ESCAPED]])
-        seen = np.vstack(
-            [graph.rewards.T * (not accumulated), sinks, np.ones((1 - self.question.classic, count))]
+        return Level(
+            Estimate(value + self.offset, error), pruned, stencils.averaged or question.accumulated, details
         )
-        earned = [(graph.rewards * graph.dwell[:, None] + graph.impulses).T] if accumulated else []
-        earned += [graph.flags & JUMP > 0] if stencils.exposed.any() else []
-
-        # Values are continuous from the right: a deadline at the time of a reading has passed.
-        settling = np.flatnonzero(graph.flags & SETTLING)
-        if len(settling):
-            onward, measures = graph.flow.instant[:, settling], graph.rewards.shape[1]
-            seen[:, settling] = 0.0
-            passed = seen @ onward
-            passed[:measures] += accumulated * graph.impulses[settling].T
-            if (among := onward[settling]).nnz:
-                passed = splu(sparse.csc_array(sparse.eye_array(len(settling)) - among.T)).solve(passed.T).T
-            seen[:, settling] = passed
-        return System(graph.flow, seen, np.vstack([np.zeros((0, count)), *earned]))
 
     def _masked(self, system: System, graph: Graph, steps: int) -> tuple[System, Searches | None]:
         question = self.question

@@ -18,10 +18,11 @@ LOST, ESCAPED = 0, 1
 NONE = -1
 # Flags of a proxel.
 SETTLING = 1  # a clock is due, and fires before an observer at this time looks
-JUMP = 2  # that clock descends from time 0, so the measures may jump here
-TOO_OLD = 4  # in the long run: a clock has stopped ageing
-FRONTIER = 8  # in the long run: a firing that would leave the markings kept has no effect
-_EXPANDED = 16
+DUE = 2  # a clock is due, before or after the observer looks
+JUMP = 4  # it descends from time 0, so the measures may jump here
+TOO_OLD = 8  # in the long run: a clock has stopped ageing
+FRONTIER = 16  # in the long run: a firing that would leave the markings kept has no effect
+_EXPANDED = 32
 
 _PROXEL = records(first_step=np.int64, older=np.int32, flags=np.int32, stay=np.float64, dwell=np.float64)
 _EDGE = records(source=np.int32, target=np.int32, late=np.bool_, weight=np.float64)
@@ -280,7 +281,7 @@ def _due(firings: Firings, cells: Cells, deadlines: Deadlines, key: Array, share
         tied += rank == lowest
     for i in range(count):
         shares.early[i], shares.late[i] = (shares.early[i] == lowest) / tied, 0.0
-    return lowest, SETTLING * (lowest <= 0) | JUMP * (lowest == 0)
+    return lowest, SETTLING * (lowest <= 0) | DUE * (LATE < lowest < NOBODY) | JUMP * (lowest == 0)
 
 
 @inlined

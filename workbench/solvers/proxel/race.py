@@ -17,7 +17,8 @@ from ..._jit import Array, inlined, kernel
 from ...net import laws
 from .clocks import NO_CLOCK, SAME_TIME, ClockedNet, Firings
 
-_POINTS = 4
+_POINTS = 6
+_PATIENCE = 2000  # panels in one step
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
@@ -150,7 +151,7 @@ def exact_race(firings: Firings, cells: Cells, marking: int, ages: Array, shares
 
     # The probability that anything fires is known exactly, which checks the quadrature.
     fires = -math.expm1(-rise - exponential)
-    allowed = cells.precision * fires + 1e-14 * rarity
+    allowed = cells.precision * fires + 1e-14 * rarity + 1e-290
     if not abs(found - fires) <= allowed:
         found = _race_in_panels(firings, cells, marking, ages, shares, allowed)
     if found == 0:
@@ -166,9 +167,11 @@ def _race_in_panels(
     """Cross the step in panels that shrink around an infinite hazard, a corner or a stiff rate."""
     count = firings.first[marking + 1] - firings.first[marking]
     _rescale(shares.early, shares.late, count, 0.0)
-    start, width, alive, total = 0.0, 0.5, 1.0, 0.0
+    start, width, alive, total, panels = 0.0, 0.5, 1.0, 0.0, 0
     while start < 1 and alive > 1e-20:
-        width = min(width, 1 - start)
+        width, panels = min(width, 1 - start), panels + 1
+        if panels > _PATIENCE:  # what is left is rounding in the law itself
+            allowed *= 1.05
         found, rise, steepest = _panel(firings, cells, marking, ages, shares, start, width)
         fires = -math.expm1(-rise)
         if not alive * abs(found - fires) <= allowed and width > 1e-13 * start + 1e-280:

@@ -2,6 +2,9 @@
 
 A time between grid points is interpolated, from points that have no jump or kink between them and it where
 there are enough. Elsewhere, whatever may jump nearby is counted as error.
+
+Where markings change many times within a step, a grid point holds the marking just after a firing rather
+than a typical one. The mean over each step is then read instead, and stands for the middle of that step.
 """
 
 import math
@@ -11,7 +14,7 @@ import numpy as np
 
 from ..._jit import Array
 from .clocks import SAME_TIME
-from .steps import Scales, divides
+from .steps import Scales, divides, pauses_on_time
 
 _POINTS = 8
 _ORDER = 6  # of the differences that bound the error; unlike a remainder term they also see a singularity
@@ -28,17 +31,25 @@ class Stencils(NamedTuple):
     exposed: Array
     """Two steps: a deadline between them may be on either side of the time."""
 
+    averaged: bool = False
+
     def wanted(self) -> Array:
-        return np.union1d(self.steps, self.exposed)
+        return np.union1d([self.steps, self.steps + self.averaged], self.exposed)
+
+    def at(self, readings: Array, steps: Array) -> Array:
+        """`readings` has a row for each of the wanted steps."""
+        return readings[np.searchsorted(self.wanted(), steps)]
 
     def values(self, readings: Array) -> tuple[Array, Array]:
-        """Values and their errors; `readings` has a row for each of the wanted steps."""
-        near = readings[np.searchsorted(self.wanted(), self.steps)]
+        """Values and their errors. Where `averaged`, they are of the growth of the readings in one step."""
+        near = self.at(readings, self.steps)
+        if self.averaged:
+            near = self.at(readings, self.steps + 1) - near
         rough = np.abs(np.diff(near, _ORDER, axis=1)).max(axis=1, initial=0.0)
         return np.einsum("tp,tpm->tm", self.weights, near), self.doubt[:, None] * rough
 
     def exposure(self, running_total: Array) -> Array:
-        before, after = running_total[np.searchsorted(self.wanted(), self.exposed)].T
+        before, after = self.at(running_total, self.exposed).T
         return after - before
 
 
@@ -48,10 +59,10 @@ def linear_stencils(times: Array, step: float) -> Stencils:
     return Stencils(steps, np.stack([1 - beyond, beyond], axis=1), np.zeros(len(times)), 0 * steps)
 
 
-def smooth_stencils(times: Array, step: float, scales: Scales, piece: float) -> Stencils:
-    position, delays = times / step, scales.net.delays
+def smooth_stencils(times: Array, step: float, scales: Scales, piece: float, *, averaged: bool) -> Stencils:
+    position, delays = times / step - averaged / 2, scales.net.delays
     first, last, wander = np.zeros(len(times)), np.full(len(times), math.inf), np.zeros(len(times))
-    on_grid = divides(step, times) & scales.exact_deadlines(step)
+    on_grid = divides(step, times) & scales.exact_deadlines(step) & (not averaged)
     if not scales.exact_deadlines(step):
         # Each deadline that is moved onto the grid is off by less than a step.
         wander = np.ceil(times[:, None] / delays).sum(axis=1)
@@ -62,7 +73,7 @@ def smooth_stencils(times: Array, step: float, scales: Scales, piece: float) -> 
     elif piece < math.inf:
         first = np.floor(times / piece * (1 + SAME_TIME)) * round(piece / step)
         last = first + round(piece / step) - 1
-    sheltered = last - first >= _POINTS - 1
+    sheltered = (last - first >= _POINTS - 1) & (not averaged)
     first, last = np.where(sheltered, first, 0), np.where(sheltered, last, math.inf)
     start = np.clip(np.floor(position) - _POINTS // 2 + 1, first, last - _POINTS + 1)
 
@@ -75,16 +86,16 @@ def smooth_stencils(times: Array, step: float, scales: Scales, piece: float) -> 
     steps = np.where(on_grid[:, None], np.rint(position)[:, None], start[:, None] + points)
     weights[on_grid], doubt[on_grid] = points == 0, 0.0
 
-    reach = np.ceil(2 * np.sqrt(np.minimum(wander, position)))
+    reach = np.ceil(2 * np.sqrt(np.minimum(wander, times / step)))
     exposed = np.stack([np.maximum(start - reach, 0), start + _POINTS + reach], axis=1)
     exposed[on_grid | sheltered | (len(delays) == 0)] = 0
-    return Stencils(steps.astype(int), weights, doubt, exposed.astype(int))
+    return Stencils(steps.astype(int), weights, doubt, exposed.astype(int), averaged)
 
 
 def _sums_of_delays(scales: Scales, step: float, horizon: float) -> Array:
     """Every time at which a measure can jump, to beyond the horizon; just 0 if they cannot be relied on."""
     net, sums = scales.net, np.zeros(1)
-    if net.firings.resumes[: len(net.delays)].any() or scales.blurred_phases(step):
+    if pauses_on_time(net) or scales.blurred_phases(step):
         return sums
     end = horizon * (1 + SAME_TIME) + net.delays.min()
     for delay in np.unique(np.append(net.delays, scales.corners)):

@@ -10,7 +10,7 @@ from ..._jit import Array
 from ..markov.accuracy import Estimate
 from .analysis import Analysis
 from .budget import OverBudget
-from .extrapolation import limit, observed_order
+from .extrapolation import LEAST_LEVELS, limit, observed_order
 
 _MOST_LEVELS = 80
 _LEVELS_IN_NOISE = 3
@@ -29,18 +29,23 @@ def refined(analysis: Analysis, times: Array) -> Answer:
     question, step = analysis.question, analysis.plan.first_step
     shape = analysis.bounds(times)[0].shape
     best = Estimate(np.full(shape, math.nan), np.full(shape, math.inf))
-    unsettled, levels, regular, in_noise = np.arange(len(times)), [], 0, 0
+    unsettled, regular, in_noise, averaged = np.arange(len(times)), 0, 0, False
+    levels: list[Estimate] = []
     history: list[tuple[float, float, float]] = []
     details: dict[str, Any] = {"masks": False, "pruned": 0.0, "order": math.nan}
     shortfall: str | None = "at any step"
     try:
         for _ in range(_MOST_LEVELS):
             level = analysis.level(step, times[unsettled])
+            if level.averaged != averaged:  # another way of reading has another series of errors
+                levels, regular, averaged = [], 0, level.averaged
             levels.append(level.estimate)
             regular = regular + 1 if analysis.scales.regular(step) else 0
             value, error = limit(levels, regular, analysis.scales.powers)
-            error[~analysis.scales.resolves(step, times[unsettled])] = math.inf
-            best.value[unsettled], best.error[unsettled] = value, error
+            error[~analysis.scales.resolves(step, times[unsettled], averaged=averaged)] = math.inf
+            kept = np.isfinite(best.error[unsettled]) & (len(levels) < LEAST_LEVELS)
+            best.value[unsettled] = np.where(kept, best.value[unsettled], value)
+            best.error[unsettled] = np.where(kept, best.error[unsettled], error)
             details |= level.details | {"pruned": float(level.pruned.sum()), "order": observed_order(levels)}
             history.append((step, details["order"], float(error.max())))
 

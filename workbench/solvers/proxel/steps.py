@@ -67,10 +67,8 @@ class Scales:
 
         # One delay at a time may be shorter than the step, since its mean is kept. It may not if it races
         # another as short, or a hazard that is infinite at 0, or if it can decide between deadlines.
-        needed = [
-            np.sort(scales, axis=1)[:, 1:2],
-            self._quickest[running[:, fixed:][:, powers < 1].any(axis=1)],
-        ]
+        needed = [np.sort(scales, axis=1)[:, 1:2]]
+        needed += [np.delete(scales[running[:, c]], c, axis=1) for c in fixed + np.flatnonzero(powers < 1)]
         deadlines = running[:, :fixed].sum(axis=1)
         needed.append(scales[deadlines > 0, :-1][:, phases > _NARROW])
         if (deadlines > 1).any():
@@ -90,8 +88,14 @@ class Scales:
         """The exponential phases that it would take to imitate all markings that last under two steps."""
         return float(self._phases[self._quickest < 2 * step].sum())
 
-    def resolves(self, step: float, times: Array) -> Array:
-        return self._resolves_delays(step, times) & self._keeps_rhythm(step, times)
+    def averages(self, step: float) -> bool:
+        """Whether markings change so much faster than the step that only its mean can be read."""
+        return self.blurred_phases(step / 2**_LEVELS_BEFORE_TRUST) > 0
+
+    def resolves(self, step: float, times: Array, *, averaged: bool) -> Array:
+        """Whether the results at this step can be believed, given whether they are means over time."""
+        readable = averaged or not self.blurred_phases(step)
+        return self._resolves_delays(step, times) & self._keeps_rhythm(step, times) & readable
 
     def _resolves_delays(self, step: float, times: Array) -> Array:
         # A ring of n phases can still swing at time t with a period down to about t / n, and the grid
@@ -152,6 +156,17 @@ def _power_at_start(net: ClockedNet, clock: int) -> float:
         return math.inf
     start, near, far = net.quantiles(clock, 0.0, 1e-6, 1e-5)
     return round(math.log(10) / math.log((far - start) / (near - start)), 2) if start < near < far else 0.1
+
+
+def pauses_on_time(net: ClockedNet) -> bool:
+    """Whether a deterministic firing can pause a deterministic clock that will resume."""
+    firings, fixed = net.firings, len(net.delays)
+    fired, source = firings.clock[net.outcome_firing], net.source[net.outcome_firing]
+    paused = (
+        firings.running[source, :fixed] & ~firings.running[firings.target, :fixed] & firings.resumes[:fixed]
+    )
+    paused &= fired[:, None] != np.arange(fixed)
+    return bool(paused[(fired >= 0) & (fired < fixed)].any())
 
 
 def _cyclic_deadlines(net: ClockedNet) -> Array:
