@@ -58,7 +58,7 @@ class Survey:
     def __init__(self, net: Net, max_states: int) -> None:
         self._net, self._compiled = net, CompiledNet(net.with_measures())
         found = attempt(reachability_graph, self._compiled, max_states, truncate=True)
-        self._graph, expanded = found if found else (None, 0)
+        self._graph, expanded = (found[0] if found else None), (found[1] if found else 0)
         self._tangible = self._compiled.initial[None][:0]
         self._idle: list[str] = []
         self.complete = bool(self._graph and expanded == len(self._graph.markings))
@@ -125,11 +125,11 @@ def course(results: list[Result]) -> go.Figure:
     """A panel for each measure, with each method's curve and band. Flat ones give way if there are many."""
     values = results[0].table.groupby("measure", sort=False)["value"]
     names = sorted(values.groups, key=lambda name: values.get_group(name).nunique() <= 1)[:MOST_PANELS]
-    columns = min(len(names), 2)
+    columns = 1 if len(names) in (1, 3) else 2
     rows = math.ceil(len(names) / columns)
     titles = [figures.plain(name) for name in names]
-    grid = make_subplots(rows, columns, subplot_titles=titles, vertical_spacing=0.36 / rows)
-    chart = figures.styled(grid, 110 + 240 * rows)
+    grid = make_subplots(rows, columns, subplot_titles=titles, vertical_spacing=0.28 / rows)
+    chart = figures.styled(grid, 110 + 220 * rows)
     for result in results:
         for index, name in enumerate(names):
             curve = result.table.set_index("measure").loc[[name]]
@@ -145,7 +145,8 @@ def course(results: list[Result]) -> go.Figure:
                 col=1 + index % columns,
             )
     chart.update_annotations(font_size=13).update_layout(legend_y=1 + 0.12 / rows, margin_t=70)
-    return chart.update_xaxes(title_text="time (the net's unit)").update_yaxes(title_text="mean", col=1)
+    chart.update_xaxes(title_text="time (the net's unit)", row=rows)
+    return chart.update_yaxes(title_text="mean", col=1)
 
 
 def add_agreement(claims: Claims, question: str, first: Result | None, second: Result | None) -> None:
