@@ -171,6 +171,14 @@ def test_bounded_and_deterministic_delays_are_never_lost_to_merging():
     assert line.score(seen) >= line.score(log) > -math.inf
 
 
+def test_a_log_that_merging_makes_impossible_is_tried_again_more_finely():
+    lives = [wb.Uniform(low=700, high=high) for high in (1000, 1100, 1200)]
+    stations = {"s": {life.high: wb.Machine(life, wb.Uniform(low=1, high=5)) for life in lives}}
+    for seed in range(5):
+        seen = wb.Line(stations).simulate(1e5, seed).drop(columns="machine")
+        assert math.isfinite(wb.Line(stations, resolution=1e40).score(seen))
+
+
 def test_a_crowded_station_is_merged_further_with_a_warning(monkeypatch):
     monkeypatch.setattr(lattice, "_USUAL_PROXELS", 50)
     monkeypatch.setattr(lattice, "_MOST_PROXELS", 5000)

@@ -130,6 +130,12 @@ def test_equal_machines_are_reported_unless_the_log_names_them():
     assert line.fit(comparison.partly_named(log, 0.3, 1)).notes == ()
 
 
+def test_a_hidden_machine_with_few_events_is_reported():
+    line = pair((500, 0.7, 8, 2), (6000, 1.5, 300, 3))
+    with pytest.warns(wb.WorkbenchWarning, match="Only a few events fall to s/b.life"):
+        line.fit(masked(line, 3e4, 1))
+
+
 def test_running_out_of_iterations_is_not_convergence():
     with pytest.warns(wb.WorkbenchWarning, match="did not converge"):
         fit = GUESS.fit(masked(TRUTH, 1e5, 1), max_iterations=2)

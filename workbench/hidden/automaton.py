@@ -33,7 +33,7 @@ An event that is `given` changes the marking, but says nothing about the delay t
 """
 
 _EXPONENTIAL_SPREAD = math.log(math.log(0.1) / math.log(0.9))
-_BOUNDED_SHARPNESS = 16
+_BOUNDED_SHARPNESS = 128  # a hazard that jumps is not smoothed by averaging ages
 
 
 class Steps(NamedTuple):

@@ -63,7 +63,7 @@ def fit_station(given: Station, fixed: set[tuple[int, str]], settings: Settings)
             rows.append((name, f"{part}.{parameter}", numbers[0], numbers[1], numbers[2]))
         labels += [f"{name}.{part}"] * len(columns)
     warnings = doubts(trained, labels, f"station {station!r}")
-    pairs = []
+    pairs, few = [], scarce(trained, parameters, labels)
     if (machines == NONE).any() and trained.converged:
         unnamed = [m for m in range(len(names)) if np.sum(machines == m) < _FEW_LABELS]
         pairs = [
@@ -77,6 +77,11 @@ def fit_station(given: Station, fixed: set[tuple[int, str]], settings: Settings)
                 "intervals of all this station's machines may be far off. Name the machine in some rows, "
                 "hold parameters with fixed=, or give a longer log."
             )
+        elif few and unnamed:
+            warnings.append(
+                f"Only a few events fall to {', '.join(few)}. Where machines are hidden, so few may be a "
+                "chance pattern that cannot be told apart from a machine. Name the machine in some rows."
+            )
     warnings += [f"Station {station!r}: {text}" for text in coarsening(resolution, training.resolution)]
     uncertainty = Uncertainty(
         [block.delay for block in blocks], parameters.columns, trained.point, trained.covariance, bool(pairs)
@@ -87,7 +92,7 @@ def fit_station(given: Station, fixed: set[tuple[int, str]], settings: Settings)
         trained.log_likelihoods,
         settled(trained, parameters.origin),
         warnings,
-        scarce(trained, parameters, labels),
+        few,
     )
 
 
