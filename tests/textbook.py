@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 import workbench as wb
+from workbench.studies.rare_events import tandem_queue
 
 
 def queue(arrival=0.5, service=None, capacity=None, full=None):
@@ -28,7 +29,9 @@ def md1_tail(load, least):
     more_than = stats.poisson(load).sf(np.arange(least + 200))
     shares = [1 - load]
     for count in range(1, least + 150):
-        upward = shares[0] * more_than[count - 1] + sum(shares[i] * more_than[count - i] for i in range(1, count))
+        upward = shares[0] * more_than[count - 1] + sum(
+            shares[i] * more_than[count - i] for i in range(1, count)
+        )
         shares.append(upward * math.exp(load))
     return sum(shares[least:])
 
@@ -50,17 +53,8 @@ def unavailability(life, repair):
     return repair.expectation() / (life.expectation() + repair.expectation())
 
 
-def tandem(capacity, rates=(3, 2, 6), start=1):
-    """Two queues in a row; a job that meets a full queue is lost."""
-    net = wb.Net("tandem", {"c": capacity})
-    net.place("q1")
-    net.place("q2", start)
-    arrive, first, second = (wb.Exponential(rate=rate) for rate in rates)
-    net.transition("arrive", arrive, outputs="q1", inhibitors={"q1": "c"})
-    net.transition("first", first, inputs="q1", outputs={"q2": "#q2 < c"})
-    net.transition("second", second, inputs="q2")
-    net.measure("full", "#q2 == c")
-    return net
+def tandem(capacity, **rates):
+    return tandem_queue(c=capacity, **rates)
 
 
 TANDEM = {

@@ -43,11 +43,16 @@ def trials_figure(result: Result) -> go.Figure:
         ("retrials", retrials, {"color": METHOD_COLORS["restart"], "width": 1}),
         ("original trial", [tree[tree["trial"] == original]], {"color": BLACK, "width": 2}),
     ):
-        x, y = ([point for rows in trials for point in (*rows[column], np.nan)] for column in ("time", "importance"))
+        x, y = (
+            [point for rows in trials for point in (*rows[column], np.nan)]
+            for column in ("time", "importance")
+        )
         chart.add_scatter(x=np.array(x) - start, y=y, name=name, mode="lines", line=line)
     ends = pd.concat([rows.tail(1) for rows in retrials])
     marker = {"color": METHOD_COLORS["restart"], "symbol": "x", "size": 6}
-    chart.add_scatter(x=ends["time"] - start, y=ends["importance"], name="retrial ends", mode="markers", marker=marker)
+    chart.add_scatter(
+        x=ends["time"] - start, y=ends["importance"], name="retrial ends", mode="markers", marker=marker
+    )
     for threshold in details["thresholds"]:
         if threshold <= tree["importance"].max():
             chart.add_hline(threshold, line={"color": GREY, "dash": "dot", "width": 1})

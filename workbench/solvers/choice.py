@@ -42,7 +42,9 @@ def solve(
     return SOLVERS[method](net, times=times, accumulated=accumulated, **_known_to(method, options))
 
 
-def _first_that_copes(net: Net, times: ArrayLike | None, accumulated: bool, options: dict[str, Any]) -> Result:
+def _first_that_copes(
+    net: Net, times: ArrayLike | None, accumulated: bool, options: dict[str, Any]
+) -> Result:
     def attempt(method: str, reason: str, **limits: float) -> Result:
         given = _known_to(method, options | limits)
         result = SOLVERS[method](net, times=times, accumulated=accumulated, **given)

@@ -42,7 +42,9 @@ def sweep(
     tasks = []
     for point in points:
         with located(_label(point)):
-            tasks.append(functools.partial(_solve, solver, net.with_parameters(**point), point, arguments, options))
+            tasks.append(
+                functools.partial(_solve, solver, net.with_parameters(**point), point, arguments, options)
+            )
     tables: list[pd.DataFrame] = []
     with progress("Sweep") as report:
 
@@ -71,7 +73,9 @@ def sweep(
 def _grid(parameters: Mapping[str, Iterable[float]]) -> list[dict[str, float]]:
     if not isinstance(parameters, Mapping) or not parameters:
         raise WorkbenchError(f'give the parameters as {{"name": [values]}}, not {parameters!r}.')
-    lists = {name: list(values) if isinstance(values, Iterable) else [] for name, values in parameters.items()}
+    lists = {
+        name: list(values) if isinstance(values, Iterable) else [] for name, values in parameters.items()
+    }
     for name, values in lists.items():
         if not values:
             raise WorkbenchError(f"parameter {name!r} needs a list of values, not {parameters[name]!r}.")

@@ -35,7 +35,9 @@ class Cancellation:
 
 def check_executor(executor: Any) -> None:
     if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise WorkbenchError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}.")
+        raise WorkbenchError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}."
+        )
 
 
 def in_order(

@@ -92,7 +92,9 @@ class Batch:
     def trace(self) -> Array:
         return self.ledger.trace[: self.cursor["traced"]]
 
-    def run(self, go_on: Callable[[], bool], *, enough_steps: int = ENDLESS, most_steps: int = ENDLESS) -> bool:
+    def run(
+        self, go_on: Callable[[], bool], *, enough_steps: int = ENDLESS, most_steps: int = ENDLESS
+    ) -> bool:
         """Run to the end of the replication that takes step `enough_steps`. False if it stopped before."""
         rng, steps = _generator(self._seed), 4096
         while self.cursor["steps"] < most_steps and go_on():
@@ -113,7 +115,9 @@ class Batch:
     def _timeless(self, rng: np.random.Generator) -> WorkbenchError:
         before = self.agenda.fired.copy()
         self._advance(rng, ENDLESS, int(self.cursor["steps"]) + 100_000)
-        trap = timeless_trap(self._net.compiled, np.flatnonzero(self.agenda.fired - before), self._trial.marking)
+        trap = timeless_trap(
+            self._net.compiled, np.flatnonzero(self.agenda.fired - before), self._trial.marking
+        )
         return WorkbenchError(
             f"{trap} (Simulation stops after {_MOST_IMMEDIATES:,} such firings in a row; if the loop has a "
             "rare exit, wb.markov and wb.proxel solve it.)"

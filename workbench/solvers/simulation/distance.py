@@ -31,7 +31,9 @@ def structural_importance(compiled: CompiledNet, horizon: float) -> Node:
     reward, rules = compiled.rewards[0], {rule.name: rule for rule in compiled.rules}
     ways = [reward.rate]
     ways += [folded("and", impulse, *rules[name].conditions) for name, impulse in reward.impulses.items()]
-    return folded("neg", _Distances(compiled, horizon).to(Apply("or", tuple(ways)), True, frozenset()) or ZERO)
+    return folded(
+        "neg", _Distances(compiled, horizon).to(Apply("or", tuple(ways)), True, frozenset()) or ZERO
+    )
 
 
 class _Distances:
@@ -78,7 +80,9 @@ class _Distances:
             return _total(parts) if left.operator == "min" else _least(parts)
         excess = folded("+", left, folded("neg", right))
         if not (linear := _linear(excess)):
-            return folded("max", ZERO, folded("+", Number(float(strict)), folded("neg", excess)))
+            gap = folded("max", ZERO, folded("+", Number(float(strict)), folded("neg", excess)))
+            costs = [self._hardest(place) for place in places_in(excess)]
+            return _scaled(sum(costs) / max(len(costs), 1), gap)
         form, amount = linear[0], -linear[1]
         unit = min(map(abs, form.values()), default=1.0)
         form, amount = {place: weight / unit for place, weight in form.items()}, amount / unit
@@ -109,9 +113,15 @@ class _Distances:
     def _by_way_of(self, rules: list[Rule], form: Form, gap: Node, met: frozenset[str]) -> Node:
         """The cost of closing the gap with these rules, of their supplies, and of their other conditions."""
         gains = [self._gain(rule, form) for rule in rules]
-        cost = sum(self._cost(rule, form) / gain for rule, gain in zip(rules, gains, strict=True)) / len(rules)
+        cost = sum(self._cost(rule, form) / gain for rule, gain in zip(rules, gains, strict=True)) / len(
+            rules
+        )
         supplies = [
-            [(place, gain / taken) for place in rule.changes if place not in met and (taken := -self._gain(rule, {place: 1})) > 0]
+            [
+                (place, gain / taken)
+                for place in rule.changes
+                if place not in met and (taken := -self._gain(rule, {place: 1})) > 0
+            ]
             for rule, gain in zip(rules, gains, strict=True)
         ]
         parts: list[Node | None] = [_scaled(cost, gap)]
@@ -126,14 +136,28 @@ class _Distances:
             others = [
                 self.to(condition, True, met)
                 for condition in rules[0].conditions
-                if not ((limits := token_range(condition)) and limits[0] in supplied and limits[2] == math.inf)
+                if not (
+                    (limits := token_range(condition)) and limits[0] in supplied and limits[2] == math.inf
+                )
             ]
             if (once := _total(filter(None, others))) != ZERO and once:
                 parts.append(folded("if", gap, once, ZERO))
         return _total(parts) or ZERO
 
+    def _hardest(self, place: str) -> float:
+        """The cost of a token's change in the unlikelier direction."""
+        costs = [
+            self._cost(rule, form) / gain
+            for form in ({place: 1.0}, {place: -1.0})
+            for rule in self._changing[place]
+            if (gain := self._gain(rule, form)) > 0
+        ]
+        return max(costs, default=1.0)
+
     def _gain(self, rule: Rule, form: Form) -> float:
-        return sum(form[place] * self._usual(change) for place, change in rule.changes.items() if place in form)
+        return sum(
+            form[place] * self._usual(change) for place, change in rule.changes.items() if place in form
+        )
 
     def _cost(self, rule: Rule, form: Form) -> float:
         if rule.delay is None:

@@ -122,7 +122,10 @@ class Estimator:
             elif left == 0:
                 return
             else:
-                steps, runs = ENDLESS, min(room, 4 * growth * 2 ** min(index, 8), left, 1 + (self._goal.runs or 0) // 16)
+                steps, runs = (
+                    ENDLESS,
+                    min(room, 4 * growth * 2 ** min(index, 8), left, 1 + (self._goal.runs or 0) // 16),
+                )
                 left -= runs
             deadline = time.time() + (1 - self._budget.used) * self._budget.seconds
             yield functools.partial(_summarise, experiment, seeds.spawn(1)[0], runs, steps, deadline)
@@ -157,7 +160,9 @@ class _Limits:
         span = times if experiment.accumulates and not self._long_run else np.ones_like(times)
         ranges = np.array([value_range(reward.rate) for reward in compiled.rewards])
         with np.errstate(invalid="ignore"):
-            self._least, self._most = (np.nan_to_num(span * ends, posinf=np.inf, neginf=-np.inf) for ends in ranges.T)
+            self._least, self._most = (
+                np.nan_to_num(span * ends, posinf=np.inf, neginf=-np.inf) for ends in ranges.T
+            )
         self._unseen = span * [_size(reward.rate) for reward in compiled.rewards]
         for measure, reward in enumerate(compiled.rewards):
             for impulse in reward.impulses.values() if experiment.accumulates else ():
@@ -176,7 +181,8 @@ class _Limits:
             low, high = (bound[rows] for bound in moments.interval(confidence, unseen))
         certain = self._certain & (moments.count > 0) | np.isinf(value)
         value, low, high = (
-            np.clip(np.where(certain, value, numbers), self._least, self._most) for numbers in (value, low, high)
+            np.clip(np.where(certain, value, numbers), self._least, self._most)
+            for numbers in (value, low, high)
         )
         constant = moments.constant[rows] & ~certain
         drifts = self._long_run and _drifts(moments)
@@ -199,7 +205,9 @@ def _starts_surely(experiment: Experiment) -> bool:
 def _drifts(moments: Moments) -> bool:
     """Whether the early windows differ from the late ones by more than chance."""
     low, high = (bound[1] for bound in moments.interval(1 - 0.01 / moments.mean.shape[1], 0.0))
-    return moments.count >= 8 and bool((np.maximum(low, -high) > 100 * ROUNDING * np.abs(moments.mean[0])).any())
+    return moments.count >= 8 and bool(
+        (np.maximum(low, -high) > 100 * ROUNDING * np.abs(moments.mean[0])).any()
+    )
 
 
 def _excess(found: Estimate, goal: Goal) -> Array:

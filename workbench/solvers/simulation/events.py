@@ -49,7 +49,9 @@ def wake(net: FlatNet, agenda: Agenda, cursor: Any, reader: int) -> None:
 
 
 @inlined
-def fire_and_wake(net: FlatNet, wiring: Wiring, trial: Trial, agenda: Agenda, cursor: Any, chosen: int) -> None:
+def fire_and_wake(
+    net: FlatNet, wiring: Wiring, trial: Trial, agenda: Agenda, cursor: Any, chosen: int
+) -> None:
     transition = _unsigned(chosen)
     record = net.transitions[transition]
     agenda.fired[transition] += 1
@@ -113,7 +115,9 @@ def refresh(net: FlatNet, wiring: Wiring, trial: Trial, agenda: Agenda, cursor: 
             _set_rate(trial.rates, leaf, rate)
         elif (rate > 0) != (trial.dues[_leaves(trial.dues) + leaf] < math.inf):
             if rate > 0:
-                _set_due(trial.dues, leaf, now + time_left(net.laws[reader], net.table, trial.marks[leaf], rng))
+                _set_due(
+                    trial.dues, leaf, now + time_left(net.laws[reader], net.table, trial.marks[leaf], rng)
+                )
             else:
                 _set_due(trial.dues, leaf, math.inf)
             keeps_age = rate > 0 or net.transitions[reader].resumes

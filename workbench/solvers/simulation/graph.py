@@ -85,9 +85,13 @@ def _influencing(compiled: CompiledNet) -> CompiledNet:
             kept.add(rule.name)
             nodes += rule.expressions
     rules = [
-        dataclasses.replace(rule, changes={place: by for place, by in rule.changes.items() if place in places})
+        dataclasses.replace(
+            rule, changes={place: by for place, by in rule.changes.items() if place in places}
+        )
         for rule in compiled.rules
         if rule.name in kept
     ]
-    tokens = {place: int(compiled.initial[index]) for place, index in compiled.places.items() if place in places}
+    tokens = {
+        place: int(compiled.initial[index]) for place, index in compiled.places.items() if place in places
+    }
     return compiled.rebuilt(tokens, rules, [reward])

@@ -21,7 +21,9 @@ _RUNS = 16
 _FIRINGS = 16
 _OFTEN = 0.05
 _MEMORY = 0.3
-_ABSORBED = 1e4  # rare paths to absorption may take far longer than those seen, and a halted net costs nothing
+_ABSORBED = (
+    1e4  # rare paths to absorption may take far longer than those seen, and a halted net costs nothing
+)
 _CHEAP_STEPS = 2**13
 
 
@@ -93,7 +95,9 @@ class _Sample:
     def remembered(self) -> list[tuple[float, str]]:
         compiled = self._net.compiled
         names = [f"the count in place {place!r}" for place in compiled.places]
-        names += [f"the age of transition {compiled.rules[index].name!r}" for index in self._net.wiring.generals]
+        names += [
+            f"the age of transition {compiled.rules[index].name!r}" for index in self._net.wiring.generals
+        ]
         slow = _lingers(np.concatenate([self._tokens, self._ages], axis=-1))
         return [(4, f"{names[index]} keeps growing, or changes too slowly") for index in np.flatnonzero(slow)]
 

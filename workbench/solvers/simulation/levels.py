@@ -64,7 +64,9 @@ def candidates(values: Array) -> Array:
     return values[0] + step * (counts - 0.5)  # off the values seen, where rounding could tip the balance
 
 
-def choose_levels(experiment: Experiment, budget: Budget, grid: Array, given: Array | None, keep: bool) -> Levels:
+def choose_levels(
+    experiment: Experiment, budget: Budget, grid: Array, given: Array | None, keep: bool
+) -> Levels:
     """Split at some of `grid`, or with `keep` at all of it; by the `given` factors unless they run away."""
     if not len(grid):
         return NO_LEVELS

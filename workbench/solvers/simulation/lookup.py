@@ -24,7 +24,9 @@ NO_LOOKUP = Lookup(np.zeros(0, np.uint32), np.zeros(0, np.uint64), np.zeros(0))
 def make_lookup(places: Array, markings: Array, values: Array) -> Lookup:
     """The columns of `markings` are the counts in `places`."""
     size = 2 ** (2 * len(values)).bit_length()
-    table = Lookup(np.arange(len(places), dtype=np.uint32), np.zeros(size, np.uint64), np.full(size, math.nan))
+    table = Lookup(
+        np.arange(len(places), dtype=np.uint32), np.zeros(size, np.uint64), np.full(size, math.nan)
+    )
     _fill(table, np.ascontiguousarray(markings, np.int32), values)
     return table._replace(places=places.astype(np.uint32))
 

@@ -147,7 +147,9 @@ def _solve(
         estimator = Estimator(goal, budget, executor)
         found, experiment = estimator.estimate(experiment, may_lengthen=not horizon.doubt)
 
-    remedy = "raise max_seconds" + (", or give another importance" if hints else "; for a rare event use wb.restart")
+    remedy = "raise max_seconds" + (
+        ", or give another importance" if hints else "; for a rare event use wb.restart"
+    )
     troubles = list(_troubles(found, goal, compiled, points, remedy))
     if times is None:
         details["horizon"] = 1.5 * float(experiment.times[-1])
@@ -195,7 +197,9 @@ def _result(
     )
 
 
-def _troubles(found: Estimate, goal: Goal, compiled: CompiledNet, points: Array, remedy: str) -> Iterator[str]:
+def _troubles(
+    found: Estimate, goal: Goal, compiled: CompiledNet, points: Array, remedy: str
+) -> Iterator[str]:
     if found.ending in ("out of time", "interrupted"):
         cause = f"Time ran out ({remedy})" if found.ending == "out of time" else "Interrupted"
         yield f"{cause}: after {found.runs:,} replications the intervals are wider than was asked for."
@@ -225,10 +229,14 @@ def _checked_goal(relative: float | None, absolute: float, confidence: float, ru
     if relative is None:
         relative = 0.0 if absolute else _RELATIVE_ERROR
     elif not 0 < finite("relative_error", relative) < 1:
-        raise WorkbenchError(f"relative_error must lie between 0 and 1, such as 0.05 for 5%, not {relative!r}.")
+        raise WorkbenchError(
+            f"relative_error must lie between 0 and 1, such as 0.05 for 5%, not {relative!r}."
+        )
     return Goal(confidence, relative, absolute, None if runs is None else whole("runs", runs, least=2))
 
 
 def _checked_budget(max_seconds: float, seed: int | None) -> Budget:
     seconds = 1e12 if max_seconds == math.inf else positive("max_seconds", max_seconds)
-    return Budget(seconds, int(np.random.default_rng().integers(2**32)) if seed is None else whole("seed", seed))
+    return Budget(
+        seconds, int(np.random.default_rng().integers(2**32)) if seed is None else whole("seed", seed)
+    )

@@ -93,7 +93,11 @@ def checked_hints(net: Net, importance: Expression | None, thresholds: Any, spli
     counts = splits if np.ndim(splits) else [splits] * len(grid)
     if len(counts) != len(grid):
         raise WorkbenchError(f"give one number as splits, or one for each of the {len(grid)} thresholds.")
-    return Hints(formula, grid, np.array([min(whole("each split", count, least=1), 2**40) for count in counts], np.int64))
+    return Hints(
+        formula,
+        grid,
+        np.array([min(whole("each split", count, least=1), 2**40) for count in counts], np.int64),
+    )
 
 
 def plan_splitting(net: Net, plain: Experiment, hints: Hints, budget: Budget) -> Splitting:

@@ -13,10 +13,20 @@ import numpy as np
 
 from ..._jit import Array, inlined, kernel, records, signed
 from ...net.flat import FlatNet, copy_into
-from .events import NONE, Agenda, fire_and_wake, move_origin, next_immediate, next_timed, redraw_clocks, refresh, wake
+from .events import (
+    NONE,
+    Agenda,
+    fire_and_wake,
+    move_origin,
+    next_immediate,
+    next_timed,
+    redraw_clocks,
+    refresh,
+    wake,
+)
 from .wiring import Trial, Wiring
 
-_COUNTS = "runs steps side_steps streak level depth tree_start capped hits trial trials traced".split()
+_COUNTS = ["runs", "steps", "side_steps", "streak", "level", "depth", "tree_start", "capped", "hits", "trial", "trials", "traced"]
 CURSOR = records(
     **dict.fromkeys(_COUNTS, np.int64),
     immediates=np.uint64,
@@ -29,7 +39,12 @@ CURSOR = records(
 )
 """Where a batch stands. A step is a firing or an observation; `side_steps` are those of retrials."""
 LEVEL = records(
-    threshold=np.float64, factor=np.int64, weight=np.float64, copies=np.int64, arrivals=np.int64, flow=np.float64
+    threshold=np.float64,
+    factor=np.int64,
+    weight=np.float64,
+    copies=np.int64,
+    arrivals=np.int64,
+    flow=np.float64,
 )
 """`arrivals` counts the trials that rose through the threshold, and `flow` sums their weights."""
 SPLIT = records(level=np.int64, waiting=np.int64, trial=np.int64)
@@ -96,7 +111,10 @@ def advance(
             if ended:
                 _end_trial(net, wiring, trial, agenda, tree, ledger, cursor, rng)
         if transition != NONE:
-            if watching and net.transitions[transition].first_impulse < net.transitions[transition].end_impulse:
+            if (
+                watching
+                and net.transitions[transition].first_impulse < net.transitions[transition].end_impulse
+            ):
                 _count_hit(tree, cursor)
             fire_and_wake(net, wiring, trial, agenda, cursor, transition)
             cursor.steps += 1
@@ -104,7 +122,9 @@ def advance(
 
 
 @inlined
-def _begin(wiring: Wiring, trial: Trial, agenda: Agenda, net: FlatNet, ledger: Ledger, cursor: Any, rng: Any) -> None:
+def _begin(
+    wiring: Wiring, trial: Trial, agenda: Agenda, net: FlatNet, ledger: Ledger, cursor: Any, rng: Any
+) -> None:
     copy_into(trial.words, wiring.blank)
     _reopen_account(trial, agenda)
     for reader in range(len(agenda.awake)):
@@ -123,7 +143,9 @@ def _follow_importance(trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger,
         _count_hit(tree, cursor)
     starting, cursor.starting, cursor.inside = cursor.starting, False, inside
     level = np.uint64(cursor.level)
-    moves = importance < tree.levels[level].threshold or importance >= tree.levels[level + np.uint64(1)].threshold
+    moves = (
+        importance < tree.levels[level].threshold or importance >= tree.levels[level + np.uint64(1)].threshold
+    )
     if cursor.traced < len(ledger.trace):
         _trace(trial, ledger, cursor, moves)
     if not moves:
@@ -163,7 +185,14 @@ def _rise(trial: Trial, tree: Tree, cursor: Any, may_split: bool) -> None:
 
 @inlined
 def _end_trial(
-    net: FlatNet, wiring: Wiring, trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger, cursor: Any, rng: Any
+    net: FlatNet,
+    wiring: Wiring,
+    trial: Trial,
+    agenda: Agenda,
+    tree: Tree,
+    ledger: Ledger,
+    cursor: Any,
+    rng: Any,
 ) -> None:
     """Go on with the next copy of the latest split, or end the replication."""
     if cursor.depth == 0:
@@ -235,5 +264,10 @@ def _trace(trial: Trial, ledger: Ledger, cursor: Any, anyway: bool) -> None:
     importance, previous = trial.values[len(trial.values) - 1], ledger.trace[signed(cursor.traced) - 1]
     if anyway or previous.trial != cursor.trial or not abs(importance - previous.importance) <= ledger.grain:
         row, clock = ledger.trace[cursor.traced], trial.clock[0]
-        row.trial, row.depth, row.time, row.importance = cursor.trial, cursor.depth, clock.origin + clock.now, importance
+        row.trial, row.depth, row.time, row.importance = (
+            cursor.trial,
+            cursor.depth,
+            clock.origin + clock.now,
+            importance,
+        )
         cursor.traced += 1

@@ -83,7 +83,9 @@ def wire(compiled: CompiledNet, importance: Node | Lookup | None = None) -> Wire
     net = with_tallies(compiled, [*compiled.rewards, Reward("importance", formula, {})])
     readers, watches = _readers(net)
     kinds = net.flat.transitions["kind"]
-    exponentials, generals = (np.flatnonzero(kinds == kind).astype(np.uint32) for kind in (EXPONENTIAL, GENERAL))
+    exponentials, generals = (
+        np.flatnonzero(kinds == kind).astype(np.uint32) for kind in (EXPONENTIAL, GENERAL)
+    )
     leaf = np.zeros(len(kinds), np.uint32)
     leaf[exponentials], leaf[generals] = range(len(exponentials)), range(len(generals))
 

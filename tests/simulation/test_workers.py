@@ -1,0 +1,89 @@
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+from textbook import mm1_full, queue, tandem
+
+import workbench as wb
+from workbench._progress import listening
+
+QUESTIONS = {
+    "long run": lambda **options: wb.simulate(queue(0.8), relative_error=0.02, seed=3, **options),
+    "fixed runs": lambda **options: wb.simulate(queue(0.8), [1, 5], runs=5001, seed=3, **options),
+    "restart": lambda **options: wb.restart(tandem(14), relative_error=0.05, seed=3, **options),
+}
+
+
+def assert_same(first, second):
+    pd.testing.assert_frame_equal(first.table, second.table, check_exact=True)
+    assert first.work == second.work
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_a_seed_gives_the_same_result_on_any_number_of_threads(question):
+    usual = QUESTIONS[question]()
+    for workers in (1, 5):
+        with ThreadPoolExecutor(workers) as executor:
+            assert_same(QUESTIONS[question](executor=executor), usual)
+
+
+def test_a_run_without_seed_can_be_repeated():
+    first, other = (wb.simulate(queue(), [1], runs=5001) for _ in range(2))
+    assert first.work["runs"] == 5001
+    assert first.details["seed"] != other.details["seed"]
+    assert_same(wb.simulate(queue(), [1], runs=5001, seed=first.details["seed"]), first)
+
+
+def test_processes():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        assert_same(QUESTIONS["restart"](executor=executor), QUESTIONS["restart"]())
+
+
+def test_dask_with_a_worker_stopped_in_mid_run():
+    distributed = pytest.importorskip("distributed")
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def stop_one(share, status):
+            if victims and "±" in status:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        with listening(stop_one):
+            remote = QUESTIONS["restart"](executor=client, max_seconds=600)
+        assert not victims
+        assert_same(remote, QUESTIONS["restart"](max_seconds=600))
+
+        def sweep(**options):
+            return wb.sweep(
+                wb.restart, tandem(8), {"c": [8, 10]}, "full", relative_error=0.2, seed=1, **options
+            )
+
+        pd.testing.assert_frame_equal(sweep(executor=client), sweep(), check_exact=True)
+
+
+def test_ctrl_c_keeps_the_estimate_and_leaves_no_thread():
+    threads, statuses = threading.active_count(), []
+
+    def press(share, status):
+        statuses.append(status)
+        if sum("±" in status for status in statuses) == 10:
+            signal.raise_signal(signal.SIGINT)
+
+    with listening(press), pytest.warns(wb.WorkbenchWarning, match="Interrupted"):
+        result = wb.restart(queue(capacity=20), "full", relative_error=1e-5, confidence=0.9999, seed=1)
+    low, high = result.interval("full")
+    assert not result.converged
+    assert low < mm1_full(0.5, 20) < high
+    assert threading.active_count() <= threads
