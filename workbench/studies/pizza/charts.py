@@ -1,6 +1,7 @@
 """The figures of the pizza-line report."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -126,7 +127,7 @@ def growth(tables: Mapping[int, pd.DataFrame], station: str) -> go.Figure:
     table = pd.concat([each.assign(length=length) for length, each in tables.items()])
     chart = styled(make_subplots(2, 2, horizontal_spacing=0.12, vertical_spacing=0.12), 600)
     for index, (parameter, (title, unit)) in enumerate(_PANELS.items()):
-        cell = {"row": index // 2 + 1, "col": index % 2 + 1}
+        cell: dict[str, Any] = {"row": index // 2 + 1, "col": index % 2 + 1}
         own = table[(table["station"] == station) & (table["parameter"] == parameter)]
         for color, (name, rows) in zip(PALETTE, own.groupby("name", sort=False), strict=False):
             value, low, high, truth = (rows[column] / unit for column in ("value", "low", "high", "truth"))
