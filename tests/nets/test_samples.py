@@ -65,8 +65,8 @@ def test_general_delays_give_the_means_that_greatspn_stored(samples, name, store
 
 
 def test_the_traps_in_the_timenet_samples_are_named(samples):
-    with pytest.raises(wb.WorkbenchError, match="for ever|unbounded"):
-        wb.markov(wb.read_net(samples / "timenet/faulttree_PAND.xml"), max_states=1000)
+    with pytest.raises(wb.WorkbenchError, match="'propagate_B'"):
+        wb.markov(wb.read_net(samples / "timenet/faulttree_PAND.xml"), max_states=20_000)
     net = wb.read_net(samples / "timenet/performability_model.xml")
     assert net.parameters["resp"] == 0.49981
     with pytest.raises(wb.WorkbenchError, match="'Ewrite_old' divides by zero"):
