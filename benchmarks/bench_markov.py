@@ -60,19 +60,16 @@ def hybrid(tokens: int, at: float | None) -> tuple[float, float]:
 def storm(cards: int, at: float | None) -> tuple[float, float]:
     import stormpy
 
-    stormpy.set_loglevel_error()
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # its notes would land in the table
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "kanban.sm")
         path.write_text(f"ctmc\nconst int N = {cards};{''.join(CELLS)}")
-        # By position in stormpy 1, by keyword since.
-        old = stormpy.__version__.startswith("1.")
-        options = {"prism_compat" if old else "prism_compatibility": True}
-        program = stormpy.parse_prism_program(str(path), **options)
+        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     formula = "LRA=? [used1<N]" if at is None else f"P=? [F[{at},{at}] used1<N]"
     properties = stormpy.parse_properties(formula, program)
     model = stormpy.build_model(program, properties)
     result = stormpy.model_checking(model, properties[0], only_initial_states=True)
-    return (result.at if old else result.get_value)(model.initial_states[0]), model.nr_transitions
+    return result.get_value(model.initial_states[0]), model.nr_transitions
 
 
 def peak_megabytes() -> float:
@@ -89,11 +86,11 @@ def measured(solver: Solver, size: int, at: float | None, warm_up: int) -> Run:
     return Run(value, edges, time.process_time() - started, peak_megabytes(), peak_megabytes() - before)
 
 
-def alone(solver: Solver, size: int, at: float | None = None, warm_up: int = 2) -> Run:
-    """The quicker of two runs, each in a process of its own so that its peak memory is its own."""
+def alone(solver: Solver, size: int, at: float | None = None, warm_up: int = 2, rounds: int = 2) -> Run:
+    """The quickest of some runs, each in a process of its own so that its peak memory is its own."""
     spawn = multiprocessing.get_context("spawn")
     with cores(1), ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-        runs = [pool.submit(measured, solver, size, at, warm_up).result() for _ in range(2)]
+        runs = [pool.submit(measured, solver, size, at, warm_up).result() for _ in range(rounds)]
     return min(runs, key=lambda run: run.seconds)
 
 
@@ -128,7 +125,7 @@ def rows() -> Iterator[Row]:
     small, large = (alone(hybrid, tokens, warm_up=100) for tokens in (3_773, 37_728))
     yield from growth("markov, hybrid drive at a tenth and at full size", small, large)
 
-    largest = alone(kanban, 5)
+    largest = alone(kanban, 5, rounds=1)
     assert abs(largest.value - 0.3071247593) < 1e-7, largest
     detail = f"{largest.megabytes:.0f} MB, {largest.seconds:.1f} s"
     yield Row("Kanban N = 5, peak memory", "4 GB", largest.megabytes / 4096, detail, at_most=1)

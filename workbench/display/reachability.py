@@ -120,7 +120,7 @@ def _edge_svg(route: Array, backwards: bool, head: Box) -> str:
     route = route[::-1] if backwards else route
     points = np.linspace(route[:-1], route[1:], 50, endpoint=False, axis=1).reshape(-1, 2)
     outside = (np.abs(points - route[-1]) > (head.width / 2, head.height / 2)).any(axis=1)
-    last = len(points) - 1 - np.argmax(outside[::-1])
+    last = len(points) - 1 - int(np.argmax(outside[::-1]))
     (x, y), (dx, dy) = points[last], points[last] - points[max(last - 1, 0)]
     line = " ".join(f"{x:.1f},{y:.1f}" for x, y in route)
     return (
