@@ -37,7 +37,7 @@ def md1_tail(load, least):
 
 
 def components(lives, repairs, down=None):
-    """Independent repairable components; the measure `outage` holds while `down` of them, or all, are down."""
+    """Independent repairable components; `outage` holds while `down` of them, or all, are down."""
     net = wb.Net("components")
     for index, (life, repair) in enumerate(zip(lives, repairs, strict=True)):
         net.place(f"Up{index}", 1)

@@ -41,7 +41,7 @@ class Assembler:
     """Collects the instructions of any number of expressions in one array."""
 
     def __init__(self, places: Mapping[str, int]) -> None:
-        self._places = places
+        self.places = places
         self._rows: list[list[float]] = []
 
     def add(self, node: Node) -> int:
@@ -69,7 +69,7 @@ class Assembler:
         elif isinstance(operand, Number):
             self._emit(operation, value=operand.value)
         elif isinstance(operand, Tokens):
-            self._emit(operation, _PLACE, self._places[operand.place])
+            self._emit(operation, _PLACE, self.places[operand.place])
         else:
             self._push(operand)
             self._emit(operation, _STACK)

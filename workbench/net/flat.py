@@ -16,19 +16,19 @@ from .._errors import WorkbenchError
 from .._jit import Array, inlined, kernel, records, signed
 from .bytecode import Assembler, evaluate
 from .distributions import Exponential, law_arrays
-from .expressions import Node, Number, folded
+from .expressions import Node, Number, folded, places_in
 from .model import Net
 from .rules import MOST_TOKENS, Reward, Rule, token_range
+from .terms import CONSTANT, COUNTED_RAMP, TERM, term
 
 IMMEDIATE, EXPONENTIAL, GENERAL = range(3)
 NO_CODE = -1
 
-TERM = records(index=np.uint32, code=np.int32, value=np.float64)
-"""A number that belongs to a place or a measure: `value`, unless there is `code` to compute it."""
 RANGE = records(place=np.uint32, low=np.int64, end=np.int64)
 TRANSITION = records(
     kind=np.int16,
     resumes=np.bool_,
+    entangled=np.bool_,  # one of its changes may depend on another's place
     guard=np.int32,
     priority=np.int64,
     first_range=np.uint32,
@@ -124,16 +124,10 @@ class CompiledNet:
 
     def _flattened(self) -> FlatNet:
         assembler = Assembler(self.places)
-
-        def term(index: int, node: Node) -> tuple[int, int, float]:
-            return (
-                (index, NO_CODE, node.value) if isinstance(node, Number) else (index, assembler.add(node), 0)
-            )
-
         transitions = []
         ranges: list[tuple[int, float, float]] = []
-        changes: list[tuple[int, int, float]] = []
-        impulses: list[tuple[int, int, float]] = []
+        changes: list[tuple[float, ...]] = []
+        impulses: list[tuple[float, ...]] = []
         for rule in self.rules:
             firsts = len(ranges), len(changes), len(impulses)
             others = []
@@ -142,23 +136,26 @@ class CompiledNet:
                     ranges.append((self.places[limits[0]], limits[1], min(limits[2], MOST_TOKENS + 1)))
                 else:
                     others.append(condition)
-            changes += [term(self.places[place], change) for place, change in rule.changes.items()]
+            changes += [term(self.places[place], change, assembler) for place, change in rule.changes.items()]
             impulses += [
-                term(index, reward.impulses[rule.name])
+                term(index, reward.impulses[rule.name], assembler)
                 for index, reward in enumerate(self.rewards)
                 if rule.name in reward.impulses
             ]
             guard = assembler.add(folded("and", *others)) if others else NO_CODE
             ends = len(ranges), len(changes), len(impulses)
             spans = (bound for span in zip(firsts, ends, strict=True) for bound in span)
-            transitions.append((_kind(rule), rule.resumes, guard, rule.priority, *spans))
+            entangled = len(rule.changes) > 1 and any(map(places_in, rule.changes.values()))
+            transitions.append((_kind(rule), rule.resumes, entangled, guard, rule.priority, *spans))
         return FlatNet(
             np.array(transitions, TRANSITION),
             np.array(ranges, RANGE),
             np.array(changes, TERM),
             np.array(impulses, TERM),
-            np.array([term(index, rule.rate) for index, rule in enumerate(self.rules)], TERM),
-            np.array([term(index, reward.rate) for index, reward in enumerate(self.rewards)], TERM),
+            np.array([term(index, rule.rate, assembler) for index, rule in enumerate(self.rules)], TERM),
+            np.array(
+                [term(index, reward.rate, assembler) for index, reward in enumerate(self.rewards)], TERM
+            ),
             *law_arrays([rule.delay or Exponential(rate=1) for rule in self.rules]),
             assembler.code(),
         )
@@ -171,10 +168,15 @@ def _kind(rule: Rule) -> int:
 
 
 @inlined
-def value_of(net: FlatNet, term: Any, marking: Array) -> float:
-    if term.code == NO_CODE:
-        return term.value
-    value = evaluate(net.code, signed(term.code), marking)
+def value_of(net: FlatNet, number: Any, marking: Array) -> float:
+    if number.code == CONSTANT:
+        return number.value
+    if number.code < 0:
+        ramp = min(max(number.offset + signed(number.slope) * marking[number.place], number.low), number.high)
+        if ramp < 0 and number.code == COUNTED_RAMP:
+            raise Undefined
+        return number.value * ramp
+    value = evaluate(net.code, signed(number.code), marking)
     if not math.isfinite(value):
         raise Undefined
     return value
@@ -204,15 +206,19 @@ def rate_of(net: FlatNet, transition: int, marking: Array) -> float:
 def fire(net: FlatNet, transition: int, marking: Array, before: Array) -> None:
     """Fire in place. For each place that it changes, `before` receives the earlier count."""
     record = net.transitions[transition]
-    for index in range(record.first_change, record.end_change):  # every weight sees the old marking
+    for index in range(record.first_change, record.end_change):
         change = net.changes[index]
         tokens = marking[change.index] + value_of(net, change, marking)
         if tokens > MOST_TOKENS:
             raise Undefined
-        before[change.index] = tokens
-    for index in range(record.first_change, record.end_change):
-        place = net.changes[index].index
-        marking[place], before[place] = before[place], marking[place]
+        if record.entangled:  # every weight must see the old marking
+            before[change.index] = tokens
+        else:
+            before[change.index], marking[change.index] = marking[change.index], tokens
+    if record.entangled:
+        for index in range(record.first_change, record.end_change):
+            place = net.changes[index].index
+            marking[place], before[place] = before[place], marking[place]
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Discrete-event simulation, plain and with RESTART, as one mechanism: plain is RESTART without thresholds."""
+"""Discrete-event simulation. Plain simulation is RESTART without thresholds."""
 
 from .solver import mean_passage_time, restart, simulate
 

@@ -52,6 +52,7 @@ class Batch:
         self._trial = net.trial(net.wiring.blank.copy())
         self._cursors = np.zeros(1, CURSOR)
         self.cursor = self._cursors[0]
+        self.cursor["starting"] = True
         self.agenda = Agenda(
             np.zeros(readers, bool),
             np.zeros(transitions, np.uint32),
@@ -101,7 +102,7 @@ class Batch:
             started = time.perf_counter()
             if self._advance(rng, enough_steps, min(int(self.cursor["steps"]) + steps, most_steps)):
                 return True
-            if self.cursor["steps"] - self.cursor["streak"] > _MOST_IMMEDIATES:
+            if self.cursor["streak"] > _MOST_IMMEDIATES:
                 raise self._timeless(rng)
             steps = max(1024, int(steps * min(16, _SLICE_SECONDS / (time.perf_counter() - started + 1e-9))))
         return False

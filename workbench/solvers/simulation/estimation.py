@@ -152,7 +152,7 @@ def _summarise(
 
 
 class _Limits:
-    """What the measures' expressions say before any run: their ranges, and how large an unseen value may be."""
+    """What the measures' expressions say beforehand: their ranges, and how large an unseen value may be."""
 
     def __init__(self, experiment: Experiment) -> None:
         compiled, self._long_run = experiment.net.compiled, experiment.stretches

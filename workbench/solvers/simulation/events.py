@@ -88,7 +88,7 @@ def next_immediate(net: FlatNet, trial: Trial, agenda: Agenda, cursor: Any, rng:
             total += weight
         agenda.immediates[kept], agenda.weights[kept] = transition, weight
         kept += 1
-    cursor.immediates = kept
+    cursor.immediates, cursor.streak = kept, cursor.streak + 1 if kept else 0
     chosen, left = NONE, total * rng.random() if kept > 1 else 0.0
     for index in range(kept):
         if left >= 0 and net.transitions[agenda.immediates[index]].priority == top:
@@ -100,6 +100,8 @@ def next_immediate(net: FlatNet, trial: Trial, agenda: Agenda, cursor: Any, rng:
 @inlined
 def refresh(net: FlatNet, wiring: Wiring, trial: Trial, agenda: Agenda, cursor: Any, rng: Any) -> None:
     """In a tangible marking, bring the rates, clocks and measures that were woken up to date."""
+    if trial.clock[0].now > wiring.precise_until:
+        _move_origin(trial, agenda)
     now = trial.clock[0].now
     for index in range(cursor.stale):
         reader = _unsigned(agenda.stale[index])
@@ -128,19 +130,17 @@ def refresh(net: FlatNet, wiring: Wiring, trial: Trial, agenda: Agenda, cursor: 
 
 
 @inlined
-def next_timed(
-    net: FlatNet, wiring: Wiring, trial: Trial, agenda: Agenda, cursor: Any, rng: Any, until: float
-) -> int:
-    """Move the clock to the next firing and give its transition, or NONE if that comes after `until`."""
+def next_timed(net: FlatNet, wiring: Wiring, trial: Trial, agenda: Agenda, cursor: Any, rng: Any) -> int:
+    """Move the clock to the next firing and give its transition, or NONE if an observation comes first."""
     clock, rate, due = trial.clock[0], trial.rates[1], trial.dues[1]
     race = clock.now + rng.standard_exponential() / rate if rate > 0 else math.inf
     if race < due:
-        if race > until - clock.origin:
+        if race > clock.until:
             return NONE
         clock.now = race
         return signed(wiring.exponentials[_leaf_at(trial.rates, rate * rng.random())])
     slack = min(1e-11 * (clock.origin + due), 1e-6 * wiring.shortest_fixed)
-    if due == math.inf or due - slack > until - clock.origin:
+    if due == math.inf or due - slack > clock.until:
         return NONE
     if due - slack > clock.now:
         clock.now = due
@@ -152,7 +152,7 @@ def next_timed(
 
 
 @inlined
-def move_origin(trial: Trial, agenda: Agenda) -> None:
+def _move_origin(trial: Trial, agenda: Agenda) -> None:
     clock, leaves = trial.clock[0], len(trial.dues) // 2
     for leaf in range(len(trial.marks)):
         if trial.dues[leaves + leaf] < math.inf:
@@ -162,6 +162,7 @@ def move_origin(trial: Trial, agenda: Agenda) -> None:
     for measure in range(len(agenda.since)):
         agenda.since[measure] -= clock.now
     clock.origin += clock.now
+    clock.until -= clock.now
     clock.now = 0.0
 
 
@@ -222,11 +223,14 @@ def _set_due(tree: Array, leaf: Any, due: float) -> None:
 @inlined
 def _leaf_at(tree: Array, share: float) -> Any:
     node, one = _unsigned(1), _unsigned(1)
-    while node < _leaves(tree):
+    while node + node < _leaves(tree):
         node += node
         if share >= tree[node] and tree[node + one] > 0:
             share -= tree[node]
             node += one
+    if node < _leaves(tree):  # the last choice is the hardest to predict, so it takes no branch
+        node += node
+        node += _unsigned((share >= tree[node]) & (tree[node + one] > 0))
     return node - _leaves(tree)
 
 

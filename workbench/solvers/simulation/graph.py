@@ -54,7 +54,7 @@ def graph_importance(compiled: CompiledNet, horizon: float) -> Lookup | None:
     steps = int(min(_SOON * (fewest[target].min() + 4), _MOST_WORK / (rates.nnz + states + 2000)))
     if steps < 2 * fewest[target].min():
         return None
-    # Time counts against a marking too, or one that waits long for a sure next step would rank as high as that.
+    # Time counts against a marking too, or one that waits long for a sure step would rank too high.
     leaving = rates.sum(axis=1)
     step = sparse.diags_array(1 / (leaving + max(leaving.mean() / steps, 1 / horizon, 1e-300))) @ rates
     chance = target.astype(float)

@@ -82,7 +82,7 @@ def choose_levels(
 
 
 def _explore(experiment: Experiment, budget: Budget, grid: Array) -> tuple[Array, float, float]:
-    """The relative frequency of crossings for as many candidates as are known, that of hits, and the overhead."""
+    """The relative frequency of crossings for the candidates known, that of hits, and the overhead."""
     onward, tries, arrivals = np.zeros((3, len(grid)))
     reach, factors = np.zeros(0), np.ones(len(grid), np.int64)
     steps, boost = _FIRST_STEPS, 4
@@ -112,7 +112,7 @@ def _explore(experiment: Experiment, budget: Budget, grid: Array) -> tuple[Array
 
 
 def _balanced(reach: Array, target: float, size: int) -> Array:
-    """Factors that make up for the fall in `reach`, and at last for that to `target`, in steps of 2 or more."""
+    """Factors that make up for the fall in `reach`, and at last for the fall to `target`."""
     factors = np.ones(size, np.int64)
     falling = np.maximum.accumulate(np.append(reach, target or reach[-1:])[::-1])[::-1]
     # Each split comes as late as it can: at the last candidate before the trials would thin out.

@@ -72,8 +72,8 @@ class RestartResult(Result):
         thresholds = ", ".join(f"{threshold:.4g}" for threshold in chosen["thresholds"])
         splits = f"thresholds {thresholds}; splits {', '.join(map(str, chosen['splits']))}"
         importance = chosen["importance"][:200] + ("..." if len(chosen["importance"]) > 200 else "")
-        how = f"Importance ({chosen['importance_from']}): {importance}; {splits if thresholds else 'no splitting'}"
-        return f"{super()._summary()}. {how}."
+        how = f"Importance ({chosen['importance_from']}): {importance}"
+        return f"{super()._summary()}. {how}; {splits if thresholds else 'no splitting'}."
 
 
 def checked_hints(net: Net, importance: Expression | None, thresholds: Any, splits: Any) -> Hints:

@@ -17,7 +17,6 @@ from .events import (
     NONE,
     Agenda,
     fire_and_wake,
-    move_origin,
     next_immediate,
     next_timed,
     redraw_clocks,
@@ -26,18 +25,27 @@ from .events import (
 )
 from .wiring import Trial, Wiring
 
-_COUNTS = ["runs", "steps", "side_steps", "streak", "level", "depth", "tree_start", "capped", "hits", "trial", "trials", "traced"]
 CURSOR = records(
-    **dict.fromkeys(_COUNTS, np.int64),
+    runs=np.int64,
+    steps=np.int64,  # firings and observations
+    side_steps=np.int64,  # those of retrials
+    streak=np.int64,  # immediate firings in a row
     immediates=np.uint64,
     stale=np.uint64,
+    starting=np.uint64,  # true from the end of one replication to the first tangible marking of the next
     stretch=np.float64,
+    level=np.int64,
+    depth=np.int64,
+    tree_start=np.int64,
+    capped=np.int64,
+    inside=np.bool_,  # whether the first measure is other than 0
+    hits=np.int64,
     weighted_hits=np.float64,
-    running=np.bool_,
-    starting=np.bool_,
-    inside=np.bool_,
+    trial=np.int64,
+    trials=np.int64,
+    traced=np.int64,
 )
-"""Where a batch stands. A step is a firing or an observation; `side_steps` are those of retrials."""
+"""Where a batch stands."""
 LEVEL = records(
     threshold=np.float64,
     factor=np.int64,
@@ -90,31 +98,28 @@ def advance(
     pause_at: int,
 ) -> bool:
     """Run until step `pause_at`. True once the ledger is full, or a replication ends after `enough_steps`."""
-    cursor, clock = cursors[0], trial.clock[0]
+    cursor = cursors[0]
     watching = len(tree.levels) > 2 or len(ledger.trace) > 0
     while cursor.steps < pause_at:
-        if not cursor.running:
-            if cursor.runs == len(ledger.rewards) or cursor.steps >= enough_steps:
-                return True
-            _begin(wiring, trial, agenda, net, ledger, cursor, rng)
-        transition = next_immediate(net, trial, agenda, cursor, rng) if cursor.immediates else NONE
-        if transition == NONE:
-            cursor.streak = cursor.steps
-            if clock.now > wiring.precise_until:
-                move_origin(trial, agenda)
-            refresh(net, wiring, trial, agenda, cursor, rng)
-            ended = watching and _follow_importance(trial, agenda, tree, ledger, cursor)
-            if not ended:
-                until = cursor.stretch * ledger.times[np.uint64(clock.window)]
-                transition = next_timed(net, wiring, trial, agenda, cursor, rng, until)
-                ended = transition == NONE and _observe(trial, agenda, tree, ledger, cursor, until)
-            if ended:
-                _end_trial(net, wiring, trial, agenda, tree, ledger, cursor, rng)
-        if transition != NONE:
-            if (
-                watching
-                and net.transitions[transition].first_impulse < net.transitions[transition].end_impulse
-            ):
+        transition, ended = NONE, False
+        if watching or cursor.immediates | cursor.stale | cursor.starting:
+            if cursor.starting and not cursor.stale:
+                if cursor.runs == len(ledger.rewards) or cursor.steps >= enough_steps:
+                    return True
+                _begin(wiring, trial, agenda, net, ledger, cursor, rng)
+            if cursor.immediates:
+                transition = next_immediate(net, trial, agenda, cursor, rng)
+            if transition == NONE:
+                refresh(net, wiring, trial, agenda, cursor, rng)
+                ended = watching and _follow_importance(trial, agenda, tree, ledger, cursor)
+                cursor.starting = False
+        if transition == NONE and not ended:
+            transition = next_timed(net, wiring, trial, agenda, cursor, rng)
+            ended = transition == NONE and _observe(trial, agenda, tree, ledger, cursor)
+        if ended:
+            _end_trial(net, wiring, trial, agenda, tree, ledger, cursor, rng)
+        elif transition != NONE:
+            if watching and _has_impulse(net.transitions[np.uint64(transition)]):
                 _count_hit(tree, cursor)
             fire_and_wake(net, wiring, trial, agenda, cursor, transition)
             cursor.steps += 1
@@ -130,7 +135,8 @@ def _begin(
     for reader in range(len(agenda.awake)):
         wake(net, agenda, cursor, reader)
     cursor.stretch = 1 + (rng.random() + rng.random()) / 2 if ledger.stretches else 1.0
-    cursor.running, cursor.starting, cursor.inside, cursor.level = True, True, False, 0
+    trial.clock[0].until = cursor.stretch * ledger.times[0]
+    cursor.inside, cursor.level = False, 0
     cursor.trials += 1
     cursor.trial = cursor.trials
 
@@ -141,7 +147,7 @@ def _follow_importance(trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger,
     importance, inside = trial.values[len(trial.values) - 1], trial.values[0] != 0
     if inside and not cursor.inside:
         _count_hit(tree, cursor)
-    starting, cursor.starting, cursor.inside = cursor.starting, False, inside
+    cursor.inside = inside
     level = np.uint64(cursor.level)
     moves = (
         importance < tree.levels[level].threshold or importance >= tree.levels[level + np.uint64(1)].threshold
@@ -155,7 +161,7 @@ def _follow_importance(trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger,
         cursor.level -= 1
     halted = trial.rates[1] == 0 and trial.dues[1] == math.inf
     while importance >= tree.levels[cursor.level + 1].threshold:
-        _rise(trial, tree, cursor, not (starting or halted))
+        _rise(trial, tree, cursor, not (cursor.starting or halted))
     return cursor.depth > 0 and cursor.level < tree.splits[cursor.depth - 1].level
 
 
@@ -197,7 +203,7 @@ def _end_trial(
     """Go on with the next copy of the latest split, or end the replication."""
     if cursor.depth == 0:
         cursor.runs += ledger.keeps
-        cursor.running = False
+        cursor.starting = True
         return
     split = tree.splits[cursor.depth - 1]
     copy_into(trial.words, tree.saved[cursor.depth - 1])
@@ -214,10 +220,10 @@ def _end_trial(
 
 
 @inlined
-def _observe(trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger, cursor: Any, time: float) -> bool:
+def _observe(trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger, cursor: Any) -> bool:
     """Move on to the time of an observation and record it. True if it was the last."""
     clock = trial.clock[0]
-    clock.now = max(time - clock.origin, clock.now)
+    clock.now = max(clock.until, clock.now)
     _credit(trial, agenda, tree, ledger, cursor)
     if not ledger.accumulates:
         row = ledger.rewards[cursor.runs, clock.window]
@@ -228,7 +234,9 @@ def _observe(trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger, cursor: A
     clock.window += 1
     cursor.steps += 1
     last = clock.window == len(ledger.times)
-    if last and cursor.traced < len(ledger.trace):
+    if not last:
+        clock.until = cursor.stretch * ledger.times[clock.window] - clock.origin
+    elif cursor.traced < len(ledger.trace):
         _trace(trial, ledger, cursor, True)
     return last
 
@@ -251,6 +259,11 @@ def _credit(trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger, cursor: An
 def _reopen_account(trial: Trial, agenda: Agenda) -> None:
     for measure in range(len(agenda.earned)):
         agenda.earned[measure], agenda.since[measure] = 0.0, trial.clock[0].now
+
+
+@inlined
+def _has_impulse(transition: Any) -> bool:
+    return transition.first_impulse < transition.end_impulse
 
 
 @inlined

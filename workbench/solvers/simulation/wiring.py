@@ -22,8 +22,8 @@ from .tallies import with_tallies
 
 WATCH = records(at=np.int64, reader=np.uint32)
 """Wakes `reader` when a count goes from below `at` to at least `at`, or back."""
-CLOCK = records(now=np.float64, origin=np.float64, window=np.int64)
-"""The model's time is origin + now. `window` is the next observation."""
+CLOCK = records(now=np.float64, origin=np.float64, until=np.float64, window=np.int64)
+"""The model's time is origin + now. The next observation is number `window`, at origin + until."""
 
 
 class Wiring(NamedTuple):
