@@ -84,6 +84,8 @@ def _arnoldi(
         size = degree + 1
         earned[degree], magnitudes[degree] = basis[degree] @ rewards, np.abs(basis[degree]) @ rewards
         basis[size] = resolvent(basis[degree])
+        if resolvent.error > _TRUSTED:
+            break
         hessenberg[: size + 1, degree] = _orthonormalise(basis[size], basis[:size], weights)
         history[degree, :, :size] = length * _coefficients(
             hessenberg[:size, :size], times / step, accumulated
