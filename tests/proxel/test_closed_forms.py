@@ -298,7 +298,7 @@ def test_age_replacement():
     )
 
 
-@pytest.mark.parametrize("quick", [1e3, 1e7])
+@pytest.mark.parametrize("quick", [30, 1e7])
 def test_stiff_rates_beside_a_general_clock(quick):
     life = wb.Weibull(scale=3, shape=2)
     net = net_of("A L", ("A", rate(quick), "B"), ("B", rate(3 * quick), "A"), ("L", life, "F"), x="#A and #L")

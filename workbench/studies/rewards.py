@@ -74,6 +74,16 @@ def complete_graph(states: int = 9, scale: float = 2.0, shape: float = 2.0) -> N
     return net
 
 
+def experiments() -> list[tuple[str, Net, float, float]]:
+    """Each with its step and end as in the thesis, and with the first choice of relevant states."""
+    return [
+        ("reward experiment 1", machine().with_measures("A"), 0.05, 50),
+        ("reward experiment 2", weibull_machine().with_measures("A"), 0.05, 50),
+        ("reward experiment 3", queue(), 0.1, 50),
+        ("reward experiment 4", complete_graph(), 0.02, 30),
+    ]
+
+
 @dataclass(frozen=True)
 class Run:
     """One pass of the classic scheme."""

@@ -22,7 +22,8 @@ DUE = 2  # a clock is due, before or after the observer looks
 JUMP = 4  # it descends from time 0, so the measures may jump here
 TOO_OLD = 8  # in the long run: a clock has stopped ageing
 FRONTIER = 16  # in the long run: a firing that would leave the markings kept has no effect
-_EXPANDED = 32
+FRESH = 32  # no clock is running, or one has just started
+_EXPANDED = 64
 
 _PROXEL = records(first_step=np.int64, older=np.int32, flags=np.int32, stay=np.float64, dwell=np.float64)
 _EDGE = records(source=np.int32, target=np.int32, late=np.bool_, weight=np.float64)
@@ -288,10 +289,11 @@ def _due(firings: Firings, cells: Cells, deadlines: Deadlines, key: Array, share
 def _age(firings: Firings, cells: Cells, deadlines: Deadlines, key: Array, aged: Array) -> int:
     """Fill `aged` with the key one step later, and return the flags that this gives."""
     copy_into(aged, key)
-    running, flags = firings.running[key[-1]], 0
+    running, flags, idle = firings.running[key[-1]], 0, True
     for clock in range(len(running)):
         if not running[clock]:
             continue
+        flags, idle = flags | FRESH * (key[clock] < (TICKS if clock < cells.fixed else 1)), False
         if clock < cells.fixed:
             aged[clock] += TICKS
             continue
@@ -299,10 +301,10 @@ def _age(firings: Firings, cells: Cells, deadlines: Deadlines, key: Array, aged:
         if cells.rows[row, OVERDUE]:
             continue
         if row + 1 == cells.first[clock + 1] and not deadlines.observed:
-            flags = TOO_OLD
+            flags |= TOO_OLD
         else:
             aged[clock] += 1
-    return flags
+    return flags | FRESH * idle
 
 
 @kernel
@@ -317,7 +319,7 @@ def _connect(
     weight: float,
 ) -> None:
     """Add an edge to the key `entered`, or to its neighbours on the grid."""
-    count, choices, moved = search.counts[0], 0, 0
+    count, choices, moved = search.counts[0], signed(0), 0
     while choices < 1 << moved:
         key, probability = search.entered, 1.0
         if cells.fixed:

@@ -18,21 +18,30 @@ _SAFETY = 2.0
 _SLOWEST = 0.85  # differences that shrink less than this prove nothing
 _HIGHEST_ORDER = 5  # credited to a difference that may be small by chance
 _DEEPEST = 5
+_BLUR_SAFETY = 10
 
 
-def limit(levels: list[Estimate], regular: int, powers: list[float]) -> Estimate:
-    """`levels` are values with their errors other than that of the step. The last `regular` follow a series."""
+def limit(levels: list[Estimate], regular: int, powers: list[float], blur: float = 0.0) -> Estimate:
+    """`levels` are values with their errors other than that of the step.
+
+    The last `regular` of them have all deadlines on the grid. `blur` is the longest delay, in steps, that
+    the last is too coarse for.
+    """
     values, noise = (np.array(part) for part in zip(*levels, strict=True))
     best = Estimate(values[-1], np.full(values[-1].shape, math.inf))
     if len(levels) < LEAST_LEVELS:
         return best
-    if regular < LEAST_LEVELS:
-        # Off the grid, the factor of step ** 2 changes erratically from one level to the next.
-        error = _error(values, noise, 2)
+    if regular < LEAST_LEVELS or blur:
+        # There is no series here: the factor of step ** 2 changes from one level to the next.
+        best = Estimate(values[-1], _error(values, noise, 2))
         removed, its_noise = _without(values, noise, 2)
-        return _better(
-            Estimate(values[-1], error), Estimate(removed[-1], 1.5 * _error(removed, its_noise, 2))
-        )
+        best = _better(best, Estimate(removed[-1], 1.5 * _error(removed, its_noise, 2)))
+        if blur and regular >= LEAST_LEVELS:
+            # Beside a brief delay the error is linear, but only until the step is about as brief.
+            removed, its_noise = _without(values, noise, 1)
+            overshoot = _BLUR_SAFETY * blur * np.abs(np.diff(values[-3:], axis=0)).max(axis=0)
+            best = _better(best, Estimate(removed[-1], 1.5 * _error(removed, its_noise, 2) + overshoot))
+        return best
     for series in _series(powers):
         column, its_noise = values[-regular:], noise[-regular:]
         for order in series[: regular - 2]:
@@ -75,7 +84,8 @@ def _error(values: Array, noise: Array, order: float) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(last <= noise[-1] + noise[-2], 0.5, last / before)
         to_come = np.where(ratio < _SLOWEST, last * np.maximum(ratio / (1 - ratio), 0.75), math.inf)
-    return _SAFETY * to_come + noise[-1]
+    # Two differences may well shrink by chance, and of many columns some will.
+    return _SAFETY * (1 if len(gaps) > 2 else 2) * to_come + noise[-1]
 
 
 def _better(one: Estimate, other: Estimate) -> Estimate:

@@ -14,6 +14,7 @@ from .extrapolation import LEAST_LEVELS, limit, observed_order
 
 _MOST_LEVELS = 80
 _LEVELS_IN_NOISE = 3
+_WIDENING = 10
 
 
 class Answer(NamedTuple):
@@ -41,7 +42,7 @@ def refined(analysis: Analysis, times: Array) -> Answer:
                 levels, regular, averaged = [], 0, level.averaged
             levels.append(level.estimate)
             regular = regular + 1 if analysis.scales.regular(step) else 0
-            value, error = limit(levels, regular, analysis.scales.powers)
+            value, error = limit(levels, regular, analysis.scales.powers, analysis.scales.blur(step))
             error[~analysis.scales.resolves(step, times[unsettled], averaged=averaged)] = math.inf
             kept = np.isfinite(best.error[unsettled]) & (len(levels) < LEAST_LEVELS)
             best.value[unsettled] = np.where(kept, best.value[unsettled], value)
@@ -65,9 +66,10 @@ def refined(analysis: Analysis, times: Array) -> Answer:
     least, most = analysis.bounds(times)
     least, most = least - 1e-15 * np.abs(least), most + 1e-15 * np.abs(most)
     value = np.clip(best.value, least, most)
-    return Answer(
-        (value, np.fmax(value - best.error, least), np.fmin(value + best.error, most)), shortfall, details
-    )
+    # The error is an estimate, so whatever room the tolerance leaves goes into further safety.
+    room = 0.999 * question.tolerance * (np.abs(value) if question.passage else 1)
+    error = np.fmax(best.error, np.minimum(_WIDENING * best.error, room))
+    return Answer((value, np.fmax(value - error, least), np.fmin(value + error, most)), shortfall, details)
 
 
 def at_one_step(analysis: Analysis, times: Array, step: float) -> Answer:

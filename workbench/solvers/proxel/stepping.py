@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._jit import Array, inlined, kernel
 from .budget import Budget, stopwatch
@@ -37,8 +38,8 @@ class _Machine(NamedTuple):
     later: Rows
     instant: Rows
     masks: Masks
-    seen: Array
-    earned: Array
+    seen: Rows
+    earned: Rows
     threshold: float
     reading_of: Array  # for each step its row of `readings`, or -1
     probabilities: Array  # a row for even steps and one for odd
@@ -60,8 +61,8 @@ def run(system: System, wanted: Array, threshold: float, budget: Budget, slices:
         rows_of(flow.later),
         closure(flow.instant),
         convolution.near,
-        np.ascontiguousarray(system.seen),
-        np.ascontiguousarray(system.earned),
+        rows_of(sparse.csr_array(system.seen)),
+        rows_of(sparse.csr_array(system.earned), len(system.seen) + np.arange(len(system.earned))),
         threshold,
         reading_of,
         np.stack([flow.start, flow.start]),
@@ -71,7 +72,7 @@ def run(system: System, wanted: Array, threshold: float, budget: Budget, slices:
         np.zeros(steps + 1, np.int64),
     )
     work = count + flow.later.nnz + len(machine.instant.weight) + convolution.near.runs["length"].sum()
-    length = int(max(1, min(_SLICE_WORK // work, steps // slices)))
+    length = int(max(1, min(_SLICE_WORK // work, -(-(steps + 1) // slices))))
     seconds, step, quickest = np.zeros(steps + 1), 0, np.inf
     _advance(machine, 0, 0)  # loads the kernel, which is no part of any step
     while step <= steps:
@@ -93,8 +94,8 @@ def _advance(machine: _Machine, first: int, end: int) -> None:
             now[masks.targets[slot]] += machine.store[slot, step]
         if machine.reading_of[step] >= 0:
             readings = machine.readings[machine.reading_of[step]]
-            _weigh(machine.seen, now, readings)
-            _weigh(machine.earned, visits, readings[len(machine.seen) :])
+            add_rows(machine.seen, now, readings)
+            add_rows(machine.earned, visits, readings)
         add_rows(machine.instant, now, now)
         for proxel in range(len(visits)):
             visits[proxel] += now[proxel]
@@ -119,12 +120,3 @@ def _shift(now: Array, stay: Array, following: Array, threshold: float) -> int:
         alive += now[proxel] > threshold
         following[proxel] = now[proxel] * stay[proxel] if now[proxel] > _UNDERFLOW else 0.0
     return alive
-
-
-@inlined
-def _weigh(weights: Array, probabilities: Array, readings: Array) -> None:
-    for row in range(len(weights)):
-        total = 0.0
-        for proxel in range(len(probabilities)):
-            total += weights[row, proxel] * probabilities[proxel]
-        readings[row] = total

@@ -88,6 +88,10 @@ class Scales:
         """The exponential phases that it would take to imitate all markings that last under two steps."""
         return float(self._phases[self._quickest < 2 * step].sum())
 
+    def blur(self, step: float) -> float:
+        """The longest of those markings, in steps; 0 if there is none."""
+        return float(np.max(self._quickest, where=self._quickest < 2 * step, initial=0.0)) / step
+
     def averages(self, step: float) -> bool:
         """Whether markings change so much faster than the step that only its mean can be read."""
         return self.blurred_phases(step / 2**_LEVELS_BEFORE_TRUST) > 0

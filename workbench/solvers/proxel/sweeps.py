@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from ..._jit import Array, inlined
+from ..._jit import Array, kernel
 from .budget import OverBudget
 
 _MOST_ELIMINATION_WORK = 2e10
@@ -91,7 +91,7 @@ def _refuse_wide_blocks(loops: sparse.csr_array, block: Array) -> None:
         raise OverBudget(f"because {len(largest):,} markings reach each other through exponential firings")
 
 
-@inlined
+@kernel
 def add_rows(rows: Rows, sources: Array, targets: Array) -> None:
     source, weight = rows.source, rows.weight
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
