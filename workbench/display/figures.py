@@ -28,15 +28,23 @@ METHOD_COLORS = {
     "CHnMM": BLUE,
     "source": GREY,
 }
-_AXIS = {"showline": True, "linecolor": "#999", "gridcolor": "#eee", "zeroline": False, "automargin": True}
+_AXIS = {
+    "showline": True,
+    "linecolor": "#999",
+    "gridcolor": "#eee",
+    "zeroline": False,
+    "automargin": True,
+    "exponentformat": "power",
+    "title": {"font": {"size": 13}, "standoff": 10},
+}
 _TEMPLATE = go.layout.Template(
     layout={
         "colorway": PALETTE,
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#222"},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "xaxis": _AXIS | {"exponentformat": "power"},
-        "yaxis": _AXIS | {"exponentformat": "power"},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         "margin": {"l": 60, "r": 20, "t": 30, "b": 50},
     }

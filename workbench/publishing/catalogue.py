@@ -19,20 +19,20 @@ _START, _OWN = "Getting started", "Your own models and logs"
 _PIZZA, _PROXELS, _RARE = "The pizza line", "Proxels and rewards", "The hybrid drive and rare events"
 
 CATALOGUE = {
-    "start": Entry(_START, 30, "markov proxel simulation"),
-    "reliability-basics": Entry(_START, 30, "markov proxel simulation"),
-    "pizza-line": Entry(_PIZZA, 60, "hidden"),
-    "pizza-thesis": Entry(_PIZZA, 50, "hidden"),
+    "start": Entry(_START, 10, "markov proxel simulation"),
+    "reliability-basics": Entry(_START, 7, "markov proxel simulation"),
+    "pizza-line": Entry(_PIZZA, 55, "hidden"),
+    "pizza-thesis": Entry(_PIZZA, 30, "hidden"),
     "rewards-1": Entry(_PROXELS, 20, "proxel"),
-    "rewards-2": Entry(_PROXELS, 20, "proxel"),
-    "rewards-3": Entry(_PROXELS, 20, "proxel"),
-    "rewards-4": Entry(_PROXELS, 20, "proxel"),
+    "rewards-2": Entry(_PROXELS, 10, "proxel"),
+    "rewards-3": Entry(_PROXELS, 10, "proxel"),
+    "rewards-4": Entry(_PROXELS, 7, "proxel"),
     "proxel-accuracy": Entry(_PROXELS, 25, "proxel"),
-    "two-of-three": Entry(_PROXELS, 25, "proxel simulation"),
-    "hybrid-drive": Entry(_RARE, 90, "markov simulation"),
+    "two-of-three": Entry(_PROXELS, 17, "proxel simulation"),
+    "hybrid-drive": Entry(_RARE, 150, "markov simulation"),
     "rare-events": Entry(_RARE, 40, "markov simulation"),
-    "your-net": Entry(_OWN, 15, "markov proxel simulation"),
-    "your-log": Entry(_OWN, 15, "hidden"),
+    "your-net": Entry(_OWN, 8, "markov proxel simulation"),
+    "your-log": Entry(_OWN, 8, "hidden"),
 }
 
 
