@@ -15,7 +15,7 @@ def complete(durations, **how):
 
 
 def fleet(random):
-    """Units that are each watched for a short while, so that about half of the lives are censored."""
+    """Units that are each watched for a short while, so that many lives are censored."""
     lives = []
     for left in random.uniform(0, 12, 40):
         while (life := 10 * random.weibull(0.8)) < left:

@@ -39,6 +39,13 @@ def distance(evidence: Evidence, hazards: Array) -> float:
     return float(evidence.reached.sum() * total)
 
 
+def _stepped_distance(evidence: Evidence, hazards: Array) -> float:
+    """The same as a sum over the steps of a rounded delay; `hazards` are at the end of each step."""
+    fitted = np.clip(-np.expm1(-hazards), 1e-12, 1 - 1e-12)
+    gaps = kaplan_meier(evidence.reached, evidence.ended) - fitted
+    return float(evidence.reached.sum() * (gaps**2 / (fitted * (1 - fitted))) @ np.diff(fitted, prepend=0))
+
+
 def p_value(sample: Sample, fitted: Distribution, draws: int, random: np.random.Generator) -> float:
     """The chance of a distance as large as the sample's if the family is right; NaN if it cannot be had.
 
@@ -53,10 +60,11 @@ def p_value(sample: Sample, fitted: Distribution, draws: int, random: np.random.
     def refitted(data: Sample, start: Array) -> tuple[Array, float]:
         evidence = data.evidence(sample, fitted)
         point, converged = delay.maximise(start, evidence)
-        hazards, log_steps = delay.curves(point, evidence.ages)
-        if sample.is_coarse:  # the middle of each step
-            hazards = hazards - np.log1p(-np.exp(log_steps) / 2)
-        return point, distance(evidence, hazards) if converged else math.nan
+        if not converged:
+            return point, math.nan
+        if sample.is_coarse:
+            return point, _stepped_distance(evidence, delay.curves(point, evidence.ages + sample.tick)[0])
+        return point, distance(evidence, delay.curves(point, evidence.ages)[0])
 
     point, observed = refitted(sample, delay.origin)
     if math.isnan(observed):

@@ -57,8 +57,9 @@ def claims(report: Report) -> Claims:
             found.add(
                 f"{plural} {claim}",
                 source=source,
-                measured=f"rejected for {rejected} of {len(known)}",
-                holds=bool(chance > LEVEL) if known else None,
+                measured=f"{rejected} of {len(known)} rejected"
+                + (f", least p = {min(known):.2g}" if known else ""),
+                holds=bool(min(chance, len(known) * min(known)) > LEVEL) if known else None,
                 reason=f"{test}; chance would reject {LEVEL * len(known):.2g}"
                 if known
                 else "too few durations",

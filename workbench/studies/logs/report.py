@@ -238,7 +238,7 @@ def _groups(
     if pool is None and not patterns and len(units) >= _MANY_UNITS and 2 * sparse > len(units):
         pool = True
         report.assumptions.append(
-            f"{sparse} of the {len(units)} units have fewer than {_FEW_STOPS} stops, too few to fit "
+            f"{sparse} of the {len(units)} units have fewer than {_FEW_STOPS} stops, too few for a good fit "
             "alone, so all were pooled. pool=False (--no-pool) fits each alone."
         )
     rest = "the rest pooled" if patterns else POOLED
