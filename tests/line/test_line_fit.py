@@ -130,6 +130,11 @@ def test_equal_machines_are_reported_unless_the_log_names_them():
     assert line.fit(comparison.partly_named(log, 0.3, 1)).notes == ()
 
 
+def test_training_stops_at_the_noise_of_coarse_merging():
+    fit = wb.Line(GUESS.stations, resolution=30).fit(masked(TRUTH, 2e5, 1), tolerance=1e-30)
+    assert fit.converged and len(fit.log_likelihoods) < 25
+
+
 def test_a_hidden_machine_with_few_events_is_reported():
     line = pair((500, 0.7, 8, 2), (6000, 1.5, 300, 3))
     with pytest.warns(wb.WorkbenchWarning, match="Only a few events fall to s/b.life"):

@@ -28,6 +28,8 @@ _FLAT = 1e-3
 """The share of the complete information below which a direction counts as undetermined."""
 _SADDLE = -0.01
 _MERGING_NOISE = 0.02
+_WITHIN_NOISE = 0.05
+"""A remaining gain that puts the maximum within a third of a standard error."""
 _LONGEST_MOVE = 1.0
 
 
@@ -131,13 +133,21 @@ class Training:
             history.append(here.log_likelihood)
             expectation = self._expectation(here)
             gains = [each.gain if each else math.inf for each in (quadratic, expectation.quadratic)]
-            converged = max(gains) < settings.tolerance
+            converged = max(gains) < max(settings.tolerance, _WITHIN_NOISE * self._stalled(history, 4))
+            if self._stalled(history, 25):
+                break
         starved = ~expectation.determined
         covariance = _covariance(expectation) if converged else np.diag(np.full(len(start), math.inf))
         return Trained(here.point, history, converged, covariance, starved, expectation.tallies)
 
     def log_likelihood(self, point: Array) -> float:
         return self._position(point).log_likelihood
+
+    def _stalled(self, history: list[float], iterations: int) -> bool:
+        """Merging makes the likelihood slightly rough, so that steps near the maximum may only wander."""
+        if self.resolution is None or len(history) <= iterations:
+            return False
+        return max(history[-iterations:]) < max(history[:-iterations]) + _MERGING_NOISE
 
     def _position(self, point: Array) -> _Position:
         automaton = self.parameters.automaton(point)
@@ -218,7 +228,7 @@ def doubts(trained: Trained, labels: Sequence[str], subject: str) -> list[str]:
     if not trained.converged:
         found.append(
             f"Training of {subject} did not converge in {len(trained.log_likelihoods) - 1} iterations, so "
-            "its intervals are the whole range; raise max_iterations, or fit the result's model again."
+            "its intervals are the whole range; raise max_iterations, or lower the resolution."
         )
     elif flat := listed(np.isinf(np.diag(trained.covariance)) & ~trained.starved):
         found.append(
