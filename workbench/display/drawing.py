@@ -66,8 +66,11 @@ class _Arc(NamedTuple):
 
 def net_html(net: Net) -> str:
     """The notebook display of a net."""
-    title = f"<b>{escape(str(net.name))}</b>: {len(net.places)} places, {len(net.transitions)} transitions"
-    if not 0 < len(net.places) + len(net.transitions) <= MOST_NODES:
+    sizes = {"place": len(net.places), "transition": len(net.transitions)}
+    title = f"<b>{escape(str(net.name))}</b>: " + ", ".join(
+        f"{n} {k}{'s' * (n != 1)}" for k, n in sizes.items()
+    )
+    if not 0 < sum(sizes.values()) <= MOST_NODES:
         picture = f"<p>Nets of more than {MOST_NODES:,} nodes are not drawn.</p>" if net.places else ""
     else:
         drawing = Drawing(net)

@@ -54,7 +54,7 @@ def explore(net: Net, *, until: float | None = None, run_button: bool = False) -
         model_code += f".with_measures({repr(measure) if kept else _keywords(added)})"
         options, arguments = _asked(question, until)
         takes_runs = options and solver not in ("markov", "proxel")
-        simulation = {"seed": seed, "runs": _RUNS} if takes_runs else {"seed": seed}
+        simulation: dict[str, Any] = {"seed": seed, "runs": _RUNS} if takes_runs else {"seed": seed}
         result = solve(model, solver, **options, **simulation)
         arguments += [_keywords(simulation)] if result.confidence else []
         return [result.plot(), _footer(result, net.name, [model_code, *arguments])]

@@ -35,6 +35,7 @@ _AXIS = {
     "zeroline": False,
     "automargin": True,
     "exponentformat": "power",
+    "minorloglabels": "complete",
     "title": {"font": {"size": 13}, "standoff": 10},
 }
 _TEMPLATE = go.layout.Template(
@@ -125,7 +126,12 @@ def add_points(
 def show(chart: go.Figure, caption: str) -> None:
     """Display a figure with its caption, which names the source's figure where it answers one."""
     display(chart)
-    display(HTML(f'<p class="caption">{html.escape(caption)}</p>'))
+    display(caption_of(caption))
+
+
+def caption_of(text: str) -> HTML:
+    """A report joins this to the figure that was displayed just before."""
+    return HTML(f'<p class="caption">{html.escape(text)}</p>')
 
 
 def result_figure(result: Result) -> go.Figure:

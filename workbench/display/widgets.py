@@ -19,6 +19,7 @@ from IPython.display import HTML, display
 from .._errors import WorkbenchError, collecting_warnings
 from .._progress import listening
 from ..files.safe import csv_text
+from .figures import caption_of
 
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
 PLOTLY_CONFIG = {"displaylogo": False, "responsive": True, "showSendToCloud": False}
@@ -89,6 +90,8 @@ class _Still:
         display(self._note)
         for bundle in self._bundles:
             display(bundle, raw=True)
+            if PLOTLY_MIME in bundle:
+                display(caption_of("What the controls show at the values named above."))
 
 
 class Panel(ipywidgets.VBox):

@@ -140,7 +140,7 @@ def _tidy(body: BeautifulSoup) -> None:
         for cell, label in zip(row("td"), ("claim", "source", "measured", "verdict", "reason"), strict=False):
             cell["data-label"] = label
             if label == "verdict" and cell.string:
-                cell.string.wrap(body.new_tag("span", attrs={"class": f"verdict {cell.string}"}))
+                cell.contents[0].wrap(body.new_tag("span", attrs={"class": f"verdict {cell.string}"}))
     for link in body.select("a[href]"):
         link["href"] = re.sub(r"^([^/:]+)\.ipynb(?=#|$)", r"\1.html", str(link["href"]))
 
