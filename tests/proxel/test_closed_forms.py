@@ -1,6 +1,7 @@
 """The default scheme against exact answers: the tolerance is met, and the interval holds the truth."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -303,6 +304,20 @@ def test_stiff_rates_beside_a_general_clock(quick):
     life = wb.Weibull(scale=3, shape=2)
     net = net_of("A L", ("A", rate(quick), "B"), ("B", rate(3 * quick), "A"), ("L", life, "F"), x="#A and #L")
     check(net, [2], 0.75 * life.survival(2))
+
+
+@pytest.mark.parametrize("times", [None, [1.5]])
+@pytest.mark.parametrize("quick", [20, 1e7])
+def test_a_deadline_samples_a_quick_loop_fairly(quick, times):
+    moves = ("A", rate(quick), "B"), ("B", rate(3 * quick), "A"), ("Wait", fixed(1), "Look")
+    net = net_of("A Wait", *moves, ("Saw", rate(1e-300), "Saw"), x="#Saw")
+    net.immediate("yes", inputs="Look", outputs="Saw", guard="#A")
+    net.immediate("no", inputs="Look", guard="#B")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", wb.WorkbenchWarning)
+        result = wb.proxel(net, times, max_states=20_000)
+    low, high = result.interval("x")
+    assert low <= 0.75 <= high and (result.converged or quick > 1000)
 
 
 def test_a_ring_of_quick_phases_still_swings():

@@ -32,7 +32,7 @@ def long_queue(service: Any = None, capacity: int = 60) -> Net:
 
 
 def error_against_time(end: float, *, finest: int, most_runs: int, seed: int) -> pd.DataFrame:
-    """P(empty) of `long_queue` by each method, at ever finer settings; `finest` counts halvings of the step."""
+    """P(empty) of `long_queue` by each method at ever finer settings; `finest` counts classic steps."""
     arrivals = np.arange(math.floor(end) + 1)
     truth = stats.poisson.pmf(arrivals, end) @ (1 - arrivals / end)  # Takács's ballot theorem
     net = long_queue(capacity=max(60, math.ceil(4 * end)))

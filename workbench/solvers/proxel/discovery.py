@@ -50,7 +50,7 @@ class Grid:
 class Found(NamedTuple):
     keys: Array
     proxels: Array
-    """`older` follows with the probability `stay` if nothing fires; `dwell` is that of seeing the next step."""
+    """`older` follows with the probability `stay`; `dwell` is that of seeing the next step at all."""
     impulses: Array
     """Proxels by measures: the mean impulse of a visit."""
     edges: Array

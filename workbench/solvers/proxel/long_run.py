@@ -9,7 +9,7 @@ from ..._jit import Array
 from ..markov.accuracy import Effort, Estimate
 from ..markov.long_run import closed_classes, long_run, time_to_reach, without_loops
 from .budget import Budget
-from .discovery import FRESH, FRONTIER, TOO_OLD
+from .discovery import ESCAPED, FRESH, FRONTIER, LOST, TOO_OLD
 from .graph import Graph, stretches
 from .sweeps import add_rows, closure
 
@@ -57,6 +57,7 @@ def settle(graph: Graph, markings: int, precision: float, budget: Budget) -> Set
     # On the way to a closed class, a single visit beyond the limits may change which one it is.
     passing = time_to_reach(chain, start, closed, effort)
     pruned += passing.value @ visits_beyond * [_TAIL_FACTOR, 1]
+    pruned += flow.start[[LOST, ESCAPED]]
     passage = Estimate(passing.value @ dwell, np.minimum(passing.error, 1e300) @ dwell)
     return Settled(Estimate(value, error), passage, np.minimum(pruned, 1))
 

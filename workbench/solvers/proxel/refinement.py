@@ -1,5 +1,6 @@
 """Halve the step until the error at every time is within the tolerance, or the budget is spent."""
 
+import contextlib
 import math
 from typing import Any, NamedTuple
 
@@ -62,6 +63,8 @@ def refined(analysis: Analysis, times: Array) -> Answer:
             levels = [Estimate(earlier.value[still], earlier.error[still]) for earlier in levels]
     except OverBudget as reason:
         shortfall = str(reason)
+    if not history:
+        best.value[:] = _rough_values(analysis, times, step)
     details["levels"] = pd.DataFrame(history, columns=["step", "order", "error"])
     least, most = analysis.bounds(times)
     least, most = least - 1e-15 * np.abs(least), most + 1e-15 * np.abs(most)
@@ -70,6 +73,15 @@ def refined(analysis: Analysis, times: Array) -> Answer:
     room = 0.999 * question.tolerance * (np.abs(value) if question.passage else 1)
     error = np.fmax(best.error, np.minimum(_WIDENING * best.error, room))
     return Answer((value, np.fmax(value - error, least), np.fmin(value + error, most)), shortfall, details)
+
+
+def _rough_values(analysis: Analysis, times: Array, step: float) -> Array | float:
+    """From a step that is known to be too coarse, but fits the budget; NaN if none does."""
+    for factor in (16, 256):
+        with contextlib.suppress(OverBudget):
+            analysis.budget.check(0.0)
+            return analysis.level(min(factor * step, times[-1]), times).estimate.value
+    return math.nan
 
 
 def at_one_step(analysis: Analysis, times: Array, step: float) -> Answer:

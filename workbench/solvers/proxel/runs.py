@@ -12,7 +12,7 @@ from scipy import fft, sparse
 from ..._jit import Array, inlined, records
 
 RUN = records(source=np.int64, slot=np.int64, delay=np.int64, first=np.int64, length=np.int64)
-"""Entries first to first + length - 1 send shares of `source` to a slot, after delay, delay + 1, ... steps."""
+"""Entries first to first + length - 1 send shares of `source` to a slot after delay, delay + 1, ..."""
 NEAR = 128
 """Delays from here on may be left to the FFT."""
 MOST_STORED = 40_000_000

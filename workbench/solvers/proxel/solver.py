@@ -99,7 +99,7 @@ def proxel(
 
 
 def mean_time_to_halt(net: Net, *, tolerance: float, max_seconds: float) -> Result:
-    """The measure "mean_time" of a net that is sure to halt, to a relative tolerance and without a warning."""
+    """The measure "mean_time" of a net that is sure to halt, to a relative tolerance; it does not warn."""
     started = time.perf_counter()
     compiled, _ = compile_question(net.with_measures(halted=0), None, False)
     with budgeted(max_seconds, MAX_STATES) as budget:

@@ -4,11 +4,14 @@ Agreement between step sizes proves nothing while all of them are too coarse to 
 agree on a wrong value. `Scales.resolves` states, from the delays alone, when that cannot be the case.
 """
 
+import bisect
 import math
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..._jit import Array
 from ...net import laws
@@ -16,6 +19,7 @@ from .clocks import SAME_TIME, ClockedNet
 
 _LARGEST_DENOMINATOR = 20_000
 _LEVELS_BEFORE_TRUST = 3
+_MOST_FIRST_STEPS = 2**14
 _NARROW = 10  # Erlang phases
 
 
@@ -47,8 +51,8 @@ class Scales:
     def __init__(self, net: ClockedNet, markings: int, horizon: float) -> None:
         self.net, fixed, firings = net, len(net.delays), net.firings
         clocks = range(fixed, len(net.names))
-        low, median, high = np.array([net.quantiles(c, 0.25, 0.5, 0.75) for c in clocks]).reshape(-1, 3).T
-        spread = np.maximum(high - low, SAME_TIME * median)
+        median = np.array([net.quantiles(clock, 0.5)[0] for clock in clocks])
+        spread = np.maximum([_spread(net, clock) for clock in clocks], SAME_TIME * median)
         self.of_clocks = np.concatenate([net.delays, np.minimum(spread, median)])
         phases = np.concatenate([np.ones(fixed), np.maximum(1.8 * (median / spread) ** 2, 1)])
         powers = np.array([_power_at_start(net, clock) for clock in clocks])
@@ -73,6 +77,8 @@ class Scales:
         needed.append(scales[deadlines > 0, :-1][:, phases > _NARROW])
         if (deadlines > 1).any():
             needed.append(scales[:, fixed:])
+        needed.append(np.array(_quickest_loop(net, self._quickest, deadlines > 0)))
+        self._deadline = scales[:, :fixed].min(axis=1, initial=math.inf)
         self._needed = min(float(part.min(initial=math.inf)) for part in needed) / 2
         self._cyclic = _cyclic_deadlines(net)
         self._two_cycles = bool((running[:, :fixed][:, self._cyclic].sum(axis=1) > 1).any())
@@ -103,8 +109,10 @@ class Scales:
 
     def _resolves_delays(self, step: float, times: Array) -> Array:
         # A ring of n phases can still swing at time t with a period down to about t / n, and the grid
-        # would damp that away unless its step is below t / (5 n^2).
+        # would damp that away unless its step is below t / (5 n^2). A deadline looks on like an observer.
         phases = self.blurred_phases(step)
+        looking = (self._quickest < 2 * step) & (self._deadline >= 2 * step)
+        times = np.minimum(times, np.min(self._deadline, where=looking, initial=math.inf))
         return (step <= self._needed) & (step <= times / (5 * (phases + 1) ** 2 if phases else 2))
 
     def _keeps_rhythm(self, step: float, times: Array) -> Array:
@@ -116,7 +124,7 @@ class Scales:
 
     def plan(self, times: Array, cutoff: float) -> Plan:
         net, horizon = self.net, times[-1:]
-        step = min(self.longest or math.inf, horizon[0] / 2)
+        step = min(max(self.longest or math.inf, horizon[0] / _MOST_FIRST_STEPS), horizon[0] / 2)
         if math.isinf(horizon[0]):  # a long tail need not be crossed in small steps
             step = max([self.longest or 1.0, *(net.oldest(c, cutoff) / 256 for c in range(len(net.names)))])
         trusted = step
@@ -138,6 +146,33 @@ class Scales:
         if math.isinf(unit):
             return Plan(step, piece)
         return Plan(unit / 2.0 ** max(math.ceil(math.log2(unit / step) - 1e-9), 0), piece)
+
+
+def _quickest_loop(net: ClockedNet, lasting: Array, timed: Array) -> float:
+    """The least time such that markings which last no longer form a loop through a `timed` one.
+
+    At a grid point such a loop is in the marking just after a firing, and a deadline would find it there.
+    """
+    source, target = net.source[net.outcome_firing], net.firings.target
+    kept = (source != target) & (np.maximum(source, target) < len(lasting))
+    source, target = source[kept], target[kept]
+    slower = np.maximum(lasting[source], lasting[target])
+
+    def loops(limit: float) -> bool:
+        quick = slower <= limit
+        graph = sparse.csr_array((quick[quick], (source[quick], target[quick])), (len(lasting),) * 2)
+        component = csgraph.connected_components(graph, connection="strong")[1]
+        return bool((np.bincount(component)[component[timed]] > 1).any())
+
+    limits = np.unique(slower).tolist() if timed.any() else []
+    return float([*limits, math.inf][bisect.bisect_left(limits, True, key=loops)])
+
+
+def _spread(net: ClockedNet, clock: int) -> float:
+    """The width of the central half of a delay, or less where a tabulated one has several peaks."""
+    twentieths = np.diff(net.quantiles(clock, *np.linspace(0.05, 0.95, 19)))
+    peaked = 20 * twentieths[1:-1].min() if net.firings.laws[clock]["family"] == laws.TABULATED else math.inf
+    return float(min(twentieths[4:14].sum(), peaked))
 
 
 def _corners(net: ClockedNet, clock: int) -> list[float]:
