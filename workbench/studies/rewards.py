@@ -167,6 +167,17 @@ def cost_figure(
     return chart
 
 
+def comparison(net: Net, step: float, end: float) -> list[go.Figure | pd.DataFrame]:
+    """What a notebook's widget shows: the measures, and the cost of both methods."""
+    runs = {name: classic_run(net, step, end, masks=name != ORIGINAL) for name in (ORIGINAL, "masks")}
+    chart = figures.figure("model time t", "probability", height=300)
+    for measure, color in zip(net.measures, itertools.cycle(figures.PALETTE)):
+        curve = runs["masks"].curve(measure)
+        figures.add_curve(chart, curve["time"], curve["value"], measure, color)
+    costs = cost_figure(runs, accumulated=True).update_layout(height=300)
+    return [chart.update_layout(showlegend=True), costs, summary(runs)]
+
+
 def ring_figure(net: Net) -> go.Figure:
     """The places of a net with one token on a circle, and a line for each transition."""
     names = list(net.places)

@@ -57,6 +57,9 @@ class Level(NamedTuple):
 
 
 class Analysis:
+    net: ClockedNet
+    scales: Scales
+
     def __init__(self, question: Question, budget: Budget) -> None:
         self.question, self.budget = question, budget
         self.work: Counter[str] = Counter()
@@ -173,7 +176,7 @@ class Analysis:
 
         (value, error), pruned = observer.measures(course.readings, self._size * self._span(times))
         error += 10 * self._precision(times) * np.abs(value)
-        details = {"masks": bool(len(system.masks.targets))}
+        details: dict[str, Any] = {"masks": bool(len(system.masks.targets))}
         if question.threshold is not None:
             details |= self._effort(step, course, system, searches) | {"discovery_seconds": discovery}
         return Level(

@@ -33,7 +33,7 @@ class Observer:
         seen = np.vstack(
             [graph.rewards.T * (not self.accumulated), sinks, np.ones((1 - self.classic, count))]
         )
-        earned = [np.zeros((0, count))]
+        earned: list[Array] = [np.zeros((0, count))]
         if self.accumulated:
             earned.append((graph.rewards * graph.dwell[:, None] + graph.impulses).T)
         elif self.stencils.averaged:

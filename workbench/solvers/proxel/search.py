@@ -46,7 +46,7 @@ class Relevance:
 
     def __init__(self, system: System) -> None:
         self.system, flow = system, system.flow
-        self.relevant = system.seen.any(axis=0) | system.earned.any(axis=0)
+        self.relevant: Array = np.logical_or(system.seen.any(axis=0), system.earned.any(axis=0))
         self.sources = np.flatnonzero((self._reached_from(self.relevant) | (flow.start > 0)) & ~self.relevant)
         returned = self._reached_from(~self.relevant) & self.relevant
         returned[LOST] = True
@@ -63,7 +63,7 @@ class Relevance:
             return False
         leaving = irrelevant[flow.later.indices]
         onward = np.count_nonzero(leaving & np.repeat(irrelevant, np.diff(flow.later.indptr)))
-        proxels, edges = np.count_nonzero(irrelevant), np.count_nonzero(leaving)
+        proxels, edges = int(irrelevant.sum()), int(leaving.sum())
         saved = steps * (proxels + 2.5 * edges)
         if onward:  # a search may go round among the irrelevant proxels until the end
             searched = len(self.sources) * steps * (proxels + edges)

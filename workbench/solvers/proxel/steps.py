@@ -36,8 +36,9 @@ def divides(step: float, spans: Array | float) -> Array:
 
 def common_unit(spans: Array) -> float:
     """The longest time of which all are whole multiples: 0 if there is none, infinite without any spans."""
-    unit, *longer = *np.unique(spans[spans > 0]).tolist(), math.inf
-    for span in longer[:-1]:
+    spans = np.unique(spans[spans > 0])
+    unit = float(spans.min(initial=math.inf))
+    for span in spans[1:].tolist():
         if not divides(unit, span):
             unit /= Fraction(span / unit).limit_denominator(_LARGEST_DENOMINATOR).denominator
         if not divides(unit, span):
