@@ -43,7 +43,7 @@ class Batch:
         *,
         snapshots: bool = False,
         trace_rows: int = 0,
-        grain: float = 0.0,
+        grain: float = -1.0,
     ) -> None:
         net, times = experiment.net, experiment.times
         words, measures = len(net.wiring.blank), len(net.flat.rewards)
@@ -69,7 +69,7 @@ class Batch:
         depth = np.count_nonzero(experiment.factors > 1)
         most_steps = max(2**24, 200 * int(experiment.factors.sum()))
         self._tree = Tree(levels, np.zeros(depth, SPLIT), np.zeros((depth, words), np.int64), most_steps)
-        self.levels = levels[1:-1]
+        self.levels = levels[:-1]
         self.ledger = Ledger(
             np.ascontiguousarray(times, float),
             experiment.accumulates,

@@ -20,7 +20,7 @@ from .budget import Budget
 from .horizon import DROPPED, WINDOWS
 from .intervals import ROUNDING, Moments, value_range
 
-_LEAST_RUNS = 40
+_LEAST_RUNS, _ENOUGH_RUNS = 40, 200
 LEAST_CARRIERS = 12
 _MOST_CELLS = 2**19  # of one batch's rewards
 _FIRST_STEPS, _MOST_STEPS = 2**15, 2**21
@@ -31,7 +31,7 @@ LONG_RUN_ENDS = np.array([DROPPED - 1, DROPPED, 5, WINDOWS], float)
 _LONG_RUN_FORMS = np.array([[0, 0, 1 / 14, 1 / 14], [0, 1 / 4, 1 / 4, -1 / 11]])
 """From the rewards between those ends: the mean of the kept windows, and early windows minus late ones."""
 
-Ending = Literal["precise", "drifting", "no hits", "out of time", "interrupted"]
+Ending = Literal["precise", "too short", "no hits", "out of time", "interrupted"]
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class Estimate(NamedTuple):
     runs: int
     drifts: bool
     ending: Ending
+    lengthening: float = 1.0
 
 
 class _Summary(NamedTuple):
@@ -74,17 +75,18 @@ class Estimator:
         self.capped = 0
 
     def estimate(self, experiment: Experiment, may_lengthen: bool) -> tuple[Estimate, Experiment]:
-        """Also gives the experiment behind the estimate: a longer one, if the first still drifted."""
-        found = self._replicate(experiment, may_lengthen)
-        while found.ending == "drifting":
-            longer = dataclasses.replace(experiment, times=4 * experiment.times)
-            later = self._replicate(longer, may_lengthen)
-            if later.runs < 2:
+        """Also gives the experiment behind the estimate, whose replications may have been lengthened."""
+        may_lengthen &= experiment.stretches
+        found = self._replicate(experiment, may_lengthen, may_lengthen)
+        while found.ending == "too short":
+            longer = dataclasses.replace(experiment, times=found.lengthening * experiment.times)
+            later = self._replicate(longer, may_lengthen, may_trade=False)
+            if later.runs < 8 and later.ending in ("out of time", "interrupted"):
                 return found._replace(ending=later.ending), experiment
             found, experiment = later, longer
         return found, experiment
 
-    def _replicate(self, experiment: Experiment, may_lengthen: bool) -> Estimate:
+    def _replicate(self, experiment: Experiment, may_lengthen: bool, may_trade: bool) -> Estimate:
         goal, budget, limits = self._goal, self._budget, _Limits(experiment)
         cells = (2 if experiment.stretches else len(experiment.times), len(experiment.net.compiled.rewards))
         moments, steps, shown = Moments.of(np.zeros((0, *cells))), 0, (0.0, "")
@@ -96,10 +98,13 @@ class Estimator:
                         budget.events += summary.events
                         self.capped += summary.capped
                         found = limits.estimate(moments, goal.confidence, "precise")
-                        done, status = _progress(found, goal)
-                        shown = (done, status)
-                        if ending := _ending(found, goal, steps, may_lengthen):
+                        shown, ending = _progress(found, goal), _ending(found, goal, steps)
+                        if ending == "precise" and found.drifts and may_lengthen:
+                            return found._replace(ending="too short", lengthening=4)
+                        if ending:
                             return found._replace(ending=ending)
+                        if may_trade and (factor := _trade(found, moments, goal, budget.steps / steps)):
+                            return found._replace(ending="too short", lengthening=factor)
                     # Give tasks a moment to hand in the replications that they have finished.
                     if (summary and not summary.complete) or (budget.used - 1) * budget.seconds > 0.5:
                         break
@@ -122,10 +127,7 @@ class Estimator:
             elif left == 0:
                 return
             else:
-                steps, runs = (
-                    ENDLESS,
-                    min(room, 4 * growth * 2 ** min(index, 8), left, 1 + (self._goal.runs or 0) // 16),
-                )
+                steps, runs = ENDLESS, min(room, 4 * growth**2, left, 1 + (self._goal.runs or 0) // 16)
                 left -= runs
             deadline = time.time() + (1 - self._budget.used) * self._budget.seconds
             yield functools.partial(_summarise, experiment, seeds.spawn(1)[0], runs, steps, deadline)
@@ -218,7 +220,7 @@ def _excess(found: Estimate, goal: Goal) -> Array:
         return np.where(found.low == found.high, 0, reach / allowed)
 
 
-def _ending(found: Estimate, goal: Goal, steps: int, may_lengthen: bool) -> Ending | None:
+def _ending(found: Estimate, goal: Goal, steps: int) -> Ending | None:
     if np.isinf(found.value).all():
         return "precise"
     if found.runs < (goal.runs or _LEAST_RUNS):
@@ -227,10 +229,26 @@ def _ending(found: Estimate, goal: Goal, steps: int, may_lengthen: bool) -> Endi
     # A few carriers say little about the variance, unless even a tenfold error would not matter.
     met = (excess <= 1) & ((found.carriers >= LEAST_CARRIERS) | found.constant | (excess <= 0.1))
     if goal.runs or met.all():
-        return "drifting" if found.drifts and may_lengthen else "precise"
+        return "precise"
     missed = found.constant & (found.value == 0)
     others_done = (met | missed).all() and (goal.hopeless or (found.value != 0).any())
     return "no hits" if others_done and steps > _PATIENCE else None
+
+
+def _trade(found: Estimate, moments: Moments, goal: Goal, affordable: float) -> float:
+    """By what factor to trade many short replications for a few long ones, or 0.
+
+    That costs the same, and leaves less of the start-up bias beside the narrower interval. `affordable` is
+    the budget in units of the work so far.
+    """
+    excess = np.where(found.carriers[0] >= 5, _excess(found, goal)[0], 0)
+    worst = excess.argmax()
+    # Runs that end in different closed classes differ however long they are; their windows then do not.
+    mixes = moments.squares[1, worst] > 2 * moments.squares[0, worst]
+    if goal.runs or found.runs < _LEAST_RUNS or excess[worst] < 2.5 or not mixes:
+        return 0.0
+    factor = min(excess[worst] ** 2, affordable) * found.runs / _ENOUGH_RUNS
+    return min(factor, 64) if factor >= 2 else 0.0
 
 
 def _progress(found: Estimate, goal: Goal) -> tuple[float, str]:

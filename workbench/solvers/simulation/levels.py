@@ -8,6 +8,7 @@ splits by what it knows so far, which carries it higher in each round until it m
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,18 +37,27 @@ class Levels:
     """Whether factors that were given had to be lowered."""
 
 
+class _Profile(NamedTuple):
+    reach: Array
+    """The relative frequency of crossings, for as many candidates as are known."""
+    useful: int
+    """How many of them lie on the way to the target."""
+    target: float
+    """The frequency of hits in the same unit, or 0 if it is not known."""
+    overhead: float
+
+
 NO_LEVELS = Levels(np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
 
 
 def ordinary_importance(experiment: Experiment, budget: Budget) -> Array:
     """Successive values of the importance in plain runs, NaN where a table lacks the marking."""
-    steps = _FIRST_STEPS
+    steps = 4 * _FIRST_STEPS
     while True:
         batch = _pilot_batch(experiment, budget, steps, trace_rows=2**15)
-        values = batch.trace["importance"]
-        moves = np.count_nonzero((np.diff(values) != 0) & (np.diff(batch.trace["trial"]) == 0))
-        if moves >= 64 and steps >= 2**16 or steps > min(2**26, budget.steps / 8) or budget.used > _SHARE:
-            return values
+        enough = len(batch.trace) >= 4 * _SEEN or batch.cursor["hits"] >= _HITS
+        if enough or steps > min(2**26, budget.steps / 8) or budget.used > _SHARE:
+            return batch.trace["importance"]
         steps *= 4
 
 
@@ -70,25 +80,24 @@ def choose_levels(
     """Split at some of `grid`, or with `keep` at all of it; by the `given` factors unless they run away."""
     if not len(grid):
         return NO_LEVELS
-    reach, target, overhead = _explore(experiment, budget, grid)
-    factors = _balanced(reach, target, len(grid))
+    reach, useful, target, overhead = _explore(experiment, budget, grid)
+    factors = _balanced(reach[:useful], target, len(grid))
     cut = False
     if given is not None:
         factors, cut = _restrained(given, reach)
     used = np.arange(len(grid)) if keep else np.flatnonzero(factors > 1)
     known = np.append(reach, np.full(len(grid) - len(reach), math.nan))[used]
     chances = np.append(known[1:], target or math.nan)[: len(used)] / known
-    return Levels(grid[used], factors[used], chances, overhead, cut)
+    return Levels(grid[used], factors[used], chances, overhead if (factors > 1).any() else 1.0, cut)
 
 
-def _explore(experiment: Experiment, budget: Budget, grid: Array) -> tuple[Array, float, float]:
-    """The relative frequency of crossings for the candidates known, that of hits, and the overhead."""
+def _explore(experiment: Experiment, budget: Budget, grid: Array) -> _Profile:
     onward, tries, arrivals = np.zeros((3, len(grid)))
     reach, factors = np.zeros(0), np.ones(len(grid), np.int64)
     steps, boost = _FIRST_STEPS, 4
     while True:
         batch = _pilot_batch(dataclasses.replace(experiment, thresholds=grid, factors=factors), budget, steps)
-        levels, cursor = batch.levels, batch.cursor
+        levels, cursor = batch.levels[1:], batch.cursor
         flow, frontier = levels["flow"], len(reach) - 1
         onward[:-1] += levels["copies"][:-1] * flow[1:] / np.where(flow[:-1] > 0, flow[:-1], 1)
         tries += levels["copies"]
@@ -97,16 +106,19 @@ def _explore(experiment: Experiment, budget: Budget, grid: Array) -> tuple[Array
         reach = np.cumprod([1, *(onward[: known - 1] / tries[: known - 1])])[:known] if known else reach
         overhead = max(cursor["steps"] / max(cursor["steps"] - cursor["side_steps"], 1), 1)
         if cursor["hits"] >= _HITS and known:
-            anchor = int(np.flatnonzero(levels["arrivals"][:known] >= _SEEN).max(initial=0))
-            return reach, reach[anchor] * cursor["weighted_hits"] / max(flow[anchor], 1e-300), overhead
+            # Splitting is of no use above the levels from which the hits come.
+            hits = batch.levels["hits"][::-1].cumsum()[::-1]
+            useful = np.count_nonzero(hits[1 : known + 1] >= hits[0] / 2)
+            target = reach[useful - 1] * hits[useful] / flow[useful - 1] if useful else 0.0
+            return _Profile(reach, useful, target, overhead)
         if cursor["hits"] >= _HITS or budget.used > _SHARE or steps > budget.steps / 4:
-            return reach, 0.0, overhead
+            return _Profile(reach, known, 0.0, overhead)
         starved = frontier < 0 or levels["arrivals"][frontier] < 2 * _SEEN
         if frontier >= 0 and reach[-1] < reach[frontier] / 2:
             boost = 4
-        elif not starved:
-            boost = min(4 * boost, _MOST_FACTOR)
-        steps *= 2 if starved or boost == _MOST_FACTOR else 1
+        elif not starved and boost > 1:  # if the greatest boost leads no higher, the way up lies elsewhere
+            boost = 4 * boost if boost < _MOST_FACTOR else 1
+        steps *= 2 if starved or boost == 1 else 1
         if known:
             factors = _balanced(reach, reach[-1] / boost, len(grid))
 

@@ -112,7 +112,9 @@ def plan_splitting(net: Net, plain: Experiment, hints: Hints, budget: Budget) ->
         if table:
             experiment = dataclasses.replace(plain, net=wire(compiled, table))
             values = ordinary_importance(experiment, budget)
-            if np.isnan(values).mean() < 0.001:  # otherwise ordinary runs leave the part that was explored
+            if (
+                np.isnan(values).sum() <= len(values) / 1000
+            ):  # otherwise ordinary runs leave the part that was explored
                 return Splitting(*_split(experiment, values, hints, budget), "state graph", _GRAPH)
         unstopped = net._copy()
         unstopped._stop = None

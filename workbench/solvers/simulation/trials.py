@@ -40,7 +40,6 @@ CURSOR = records(
     capped=np.int64,
     inside=np.bool_,  # whether the first measure is other than 0
     hits=np.int64,
-    weighted_hits=np.float64,
     trial=np.int64,
     trials=np.int64,
     traced=np.int64,
@@ -53,8 +52,10 @@ LEVEL = records(
     copies=np.int64,
     arrivals=np.int64,
     flow=np.float64,
+    hits=np.float64,
 )
-"""`arrivals` counts the trials that rose through the threshold, and `flow` sums their weights."""
+"""`arrivals` counts the trials that rose through the threshold, and `flow` sums their weights; `hits`
+sums the weights of those that went from this level into the target."""
 SPLIT = records(level=np.int64, waiting=np.int64, trial=np.int64)
 TRACE = records(trial=np.int64, depth=np.int64, time=np.float64, importance=np.float64)
 
@@ -81,7 +82,8 @@ class Ledger(NamedTuple):
     """Replications by times by words, or empty."""
     trace: Array
     grain: float
-    """The trace gets a row when the importance has moved further than this."""
+    """The trace gets a row when the importance has moved further than this, and when a trial begins, ends or
+    changes level. If negative, it gets one for each change of the importance and no other."""
 
 
 @kernel
@@ -145,24 +147,26 @@ def _begin(
 def _follow_importance(trial: Trial, agenda: Agenda, tree: Tree, ledger: Ledger, cursor: Any) -> bool:
     """Split on the way up. True if the trial is a retrial that has fallen below its threshold."""
     importance, inside = trial.values[len(trial.values) - 1], trial.values[0] != 0
-    if inside and not cursor.inside:
-        _count_hit(tree, cursor)
-    cursor.inside = inside
+    enters, cursor.inside = inside and not cursor.inside, inside
     level = np.uint64(cursor.level)
     moves = (
         importance < tree.levels[level].threshold or importance >= tree.levels[level + np.uint64(1)].threshold
     )
     if cursor.traced < len(ledger.trace):
         _trace(trial, ledger, cursor, moves)
-    if not moves:
+    if not (moves or enters):
         return False
     _credit(trial, agenda, tree, ledger, cursor)
     while importance < tree.levels[cursor.level].threshold:
         cursor.level -= 1
+    if cursor.depth > 0 and cursor.level < tree.splits[cursor.depth - 1].level:
+        return True
+    if enters:
+        _count_hit(tree, cursor)
     halted = trial.rates[1] == 0 and trial.dues[1] == math.inf
     while importance >= tree.levels[cursor.level + 1].threshold:
         _rise(trial, tree, cursor, not (cursor.starting or halted))
-    return cursor.depth > 0 and cursor.level < tree.splits[cursor.depth - 1].level
+    return False
 
 
 @inlined
@@ -269,13 +273,14 @@ def _has_impulse(transition: Any) -> bool:
 @inlined
 def _count_hit(tree: Tree, cursor: Any) -> None:
     cursor.hits += 1
-    cursor.weighted_hits += tree.levels[cursor.level].weight
+    tree.levels[cursor.level].hits += tree.levels[cursor.level].weight
 
 
 @inlined
 def _trace(trial: Trial, ledger: Ledger, cursor: Any, anyway: bool) -> None:
     importance, previous = trial.values[len(trial.values) - 1], ledger.trace[signed(cursor.traced) - 1]
-    if anyway or previous.trial != cursor.trial or not abs(importance - previous.importance) <= ledger.grain:
+    moved = not abs(importance - previous.importance) <= max(ledger.grain, 0.0)
+    if moved or (ledger.grain >= 0 and (anyway or previous.trial != cursor.trial)):
         row, clock = ledger.trace[cursor.traced], trial.clock[0]
         row.trial, row.depth, row.time, row.importance = (
             cursor.trial,
