@@ -4,6 +4,7 @@ Setting WORKBENCH_QUIET in the environment switches the bar off.
 """
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -39,7 +40,7 @@ def progress(title: str) -> Iterator[Report]:
         delay=_SILENT_SECONDS,
         leave=False,
         miniters=0,
-        disable=bool(os.environ.get("WORKBENCH_QUIET")),
+        disable=bool(os.environ.get("WORKBENCH_QUIET")) or not _is_watched(),
         bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
     ) as bar:
 
@@ -48,3 +49,8 @@ def progress(title: str) -> Iterator[Report]:
             bar.update(min(max(share, 0.0), 1.0) - bar.n)
 
         yield report
+
+
+def _is_watched() -> bool:
+    """Whether standard error goes to a terminal or a notebook, rather than to a file."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())

@@ -12,7 +12,7 @@ _MOST_TRIALS = 60
 
 def levels_figure(result: Result) -> go.Figure:
     levels = result.details["levels"]
-    chart = figure("threshold (importance)", "chance to get here from the first threshold", log_y=True)
+    chart = figure("threshold (importance)", "relative chance to get here", log_y=True)
     if levels.empty:
         return _noted(chart, "No threshold was needed, or none was found.")
     reached = np.cumprod([1, *levels["chance_of_next"]])[:-1]

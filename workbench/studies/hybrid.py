@@ -1,11 +1,8 @@
 """The hybrid drive of Zimmermann and Hildebrandt. Time is in seconds, and a token is 100 Ws."""
 
-import dataclasses
-
-from .._bundled_files import DATA
-from ..files.nets import read_net
 from ..net.distributions import Deterministic, Weibull
 from ..net.model import Net
+from .variants import bundled, changed
 
 FULL_CHARGE = 47_160
 """Tokens at 100%. The controller keeps the battery at or below 80%."""
@@ -13,17 +10,16 @@ FULL_CHARGE = 47_160
 
 def drive(**parameters: float) -> Net:
     """The net of the paper's section 5. With `mild=1` it always charges while cruising."""
-    return read_net(DATA / "hybrid_drive.toml").with_parameters(**parameters)
+    return bundled("hybrid_drive", **parameters)
 
 
 def with_real_phases(net: Net, shape: float) -> Net:
     """The drive with the same mean times, but a timetable for the trip and Weibull boosts and brakings."""
-    net = net._copy()
     for name in ("P2M", "M2I", "I2E", "E2I", "I2M", "M2P", "A2C", "D2C"):
         transition = net.transitions[name]
         assert transition.delay
         mean = transition.delay.parameters["mean"]
         scale = f"({mean}) / {Weibull(scale=1, shape=shape).expectation()!r}"
         delay = Weibull(scale=scale, shape=shape) if name.endswith("C") else Deterministic(value=mean)
-        net._transitions[name] = dataclasses.replace(transition, delay=delay)
+        net = changed(net, name, delay=delay)
     return net

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._bundled_files import DATA
-from ..files.nets import read_net
 from ..net.flat import CompiledNet
 from ..net.model import Net
 from ..net.statespace import MAX_STATES
@@ -16,6 +14,7 @@ from ..solvers.markov.chain import chain_of
 from ..solvers.markov.long_run import long_run, time_to_reach
 from ..solvers.result import Result
 from ..solvers.simulation import restart
+from .variants import bundled
 
 
 class PlainCost(NamedTuple):
@@ -24,7 +23,7 @@ class PlainCost(NamedTuple):
 
 
 def tandem_queue(**parameters: float) -> Net:
-    return read_net(DATA / "tandem_queue.toml").with_parameters(**parameters)
+    return bundled("tandem_queue", **parameters)
 
 
 def plain_cost(net: Net, measure: str, relative_error: float, confidence: float = 0.95) -> PlainCost:

@@ -1,0 +1,19 @@
+"""Variants of a study's net, which is itself defined once, in data/."""
+
+import dataclasses
+from typing import Any
+
+from .._bundled_files import DATA
+from ..files.nets import read_net
+from ..net.model import Net
+
+
+def bundled(name: str, /, **parameters: float) -> Net:
+    return read_net(DATA / f"{name}.toml").with_parameters(**parameters)
+
+
+def changed(net: Net, transition: str, /, **fields: Any) -> Net:
+    """A copy in which one transition has another delay, guard or memory."""
+    net = net._copy()
+    net._transitions[transition] = dataclasses.replace(net.transitions[transition], **fields)
+    return net
