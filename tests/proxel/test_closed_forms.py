@@ -103,7 +103,7 @@ def two_components(first, second):
     return net_of("U V", *moves, x="#U and #V")
 
 
-@pytest.mark.parametrize("shapes", [(2, 1.5, 3, 2), (0.7, 2, 0.5, 1.5)])
+@pytest.mark.parametrize("shapes", [(2, 1.5, 3, 2), pytest.param((0.7, 2, 0.5, 1.5), marks=pytest.mark.slow)])
 def test_two_clocks_with_different_ages(shapes):
     delays = [wb.Gamma(shape=shape, scale=1) for shape in shapes]
     times = np.array([1.0, 3.0])
@@ -234,7 +234,7 @@ def test_unbounded_infinite_server_queue():
     [
         (fixed(0.8), 0.64),
         (wb.Uniform(low=0.1, high=1.5), 0.64 + 1.96 / 12),
-        (wb.Gamma(shape=0.8, scale=1), 1.44),
+        pytest.param(wb.Gamma(shape=0.8, scale=1), 1.44, marks=pytest.mark.slow),
     ],
     ids=str,
 )

@@ -70,6 +70,15 @@ def test_a_spent_budget_leaves_an_honest_interval(budget, reason):
     assert not result.converged and 0 <= low <= alone**2 <= high <= 1 + 1e-12
 
 
+def test_a_net_that_is_too_large_still_gets_a_rough_value():
+    life, repair = wb.Weibull(scale=1000, shape=1.5), wb.LogNormal(mu=1, sigma=0.5)
+    with pytest.warns(wb.WorkbenchWarning, match="max_states"):
+        result = wb.proxel(components(*[(life, repair)] * 2), max_states=50_000)
+    assert result.interval("up") == pytest.approx((0, 1))
+    alone = life.expectation() / (life.expectation() + repair.expectation())
+    assert result.value("up") == pytest.approx(alone**2, abs=1e-3)
+
+
 def test_a_step_that_is_too_small_gives_no_values():
     with pytest.warns(wb.WorkbenchWarning, match="could not be run"):
         result = wb.proxel(rewards.queue(), [1e6], step=1e-9, scheme="classic")

@@ -145,7 +145,7 @@ def summary(runs: Mapping[str, Run]) -> pd.DataFrame:
             "proxels searched": f"{run.steps['searched'].sum():,}",
             "masks": f"{run.result.work.get('masks', 0):,}",
             "mask entries": f"{run.result.work.get('mask entries', 0):,}",
-            "time (ms)": f"{1e3 * run.seconds:.3g}",
+            "time (ms)": f"{1e3 * run.seconds:,.1f}",
             "largest gap to the original": f"{run.gap(original):.1e}" if run is not original else "",
         }
         for name, run in runs.items()
@@ -164,7 +164,8 @@ def cost_figure(
         cost = run.steps[column] * (1e3 if column == "seconds" else 1)
         color = figures.METHOD_COLORS["classic"] if name == ORIGINAL else next(colors)
         figures.add_curve(chart, run.steps["time"], cost.cumsum() if accumulated else cost, name, color)
-    return chart
+    chart.update_traces(line_width=4, selector={"name": ORIGINAL})  # masks may coincide with it
+    return chart.update_yaxes(dtick=1 if log else None)
 
 
 def comparison(net: Net, step: float, end: float) -> list[go.Figure | pd.DataFrame]:

@@ -152,6 +152,7 @@ def _search(
             if probability < search.threshold:
                 table[LOST, delay] += probability
                 search.touched[LOST] = True
+                unmerged += 1
             elif search.first_run[proxel] != NONE:
                 for index in range(search.first_run[proxel], search.end_run[proxel]):
                     apply_run(runs, signed(index), weights, probability, table, delay)
