@@ -38,7 +38,7 @@ def one_shot(delay, **options):
     return net
 
 
-@pytest.mark.parametrize("delay", DELAYS, ids=repr)
+@pytest.mark.parametrize("delay", DELAYS, ids=lambda delay: type(delay).__name__)
 def test_each_delay_has_its_distribution(delay):
     result = wb.simulate(one_shot(delay), [1.5, 2.5], runs=40_000, **SURE)
     for time in (1.5, 2.5):

@@ -68,7 +68,7 @@ def _chosen_tree(trace: pd.DataFrame) -> pd.DataFrame:
         return trace[:0]
     spans = list(zip(starts, [*stops[stops > starts[0]], len(trace)], strict=False))
 
-    def merit(span: tuple[int, int]) -> tuple[bool, int, int]:
+    def merit(span: tuple) -> tuple[bool, int, int]:
         rows = trace.iloc[span[0] : span[1]]
         trials = rows["trial"].nunique()
         return (True, rows["depth"].max(), trials) if trials <= _MOST_TRIALS else (False, 0, -trials)

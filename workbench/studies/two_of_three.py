@@ -27,7 +27,7 @@ def ageing(shape: float, *, cold_spare: bool = False, **parameters: float) -> Ne
 
     As a cold spare, the third component runs and ages only while another is faulty.
     """
-    net = system(**parameters)
+    net = system().with_parameters(**parameters)
     life = Weibull(scale=f"mttf / {math.gamma(1 + 1 / positive('shape', shape)):.12g}", shape=shape)
     for component in COMPONENTS if shape != 1 else ():
         net = changed(net, f"{component}fail", delay=life)
@@ -39,7 +39,7 @@ def ageing(shape: float, *, cold_spare: bool = False, **parameters: float) -> Ne
 
 def maintained(shape: float, period: float, **parameters: float) -> Net:
     """The system with Weibull lives, whose working components are replaced every `period`, in no time."""
-    net = ageing(shape, **parameters)
+    net = ageing(shape).with_parameters(**parameters)
     net.name = "2-out-of-3 with maintenance"
     net.place("Odd")
     net.transition(

@@ -14,6 +14,7 @@ from ..._jit import Array
 from ...net.flat import EXPONENTIAL, GENERAL
 from .batch import Batch, Experiment
 from .budget import Budget
+from .trials import MEAN_STRETCH
 from .wiring import WiredNet
 
 WINDOWS, DROPPED = 16, 2
@@ -50,13 +51,13 @@ def find_horizon(net: WiredNet, budget: Budget) -> Horizon:
         sample, steps = _Sample(net, batch, window), int(batch.cursor["steps"])
         if sample.halted:
             return Horizon(window * _ABSORBED, window * _ABSORBED, "")
-        affordable = budget.steps / 4 / steps
-        doubts = [*sample.seldom_fired(), *sample.remembered()]
-        growth = max((needed for needed, _ in doubts if needed <= affordable), default=0)
-        if not growth or window > 1e200:
+        doubts, room = [*sample.seldom_fired(), *sample.remembered()], budget.steps / 4
+        growth = max((needed for needed, _ in doubts if needed * sample.steady_events <= room), default=0)
+        growth = growth and min(max(growth, 2), 16)
+        if not growth or growth * steps > room or window > 1e200:
             cheap = window * max(1, _CHEAP_STEPS * _RUNS / steps)
             return Horizon(window, cheap, doubts[0][1] if doubts else "")
-        window, earlier = window * min(max(growth, 2), 16), window
+        window, earlier = window * growth, window
 
 
 class _Sample:
@@ -70,6 +71,11 @@ class _Sample:
         self._rates = state.rates[..., state.rates.shape[-1] // 2 :]
         self._running = state.dues[..., state.dues.shape[-1] // 2 :][..., : state.marks.shape[-1]] < math.inf
         self._ages = np.where(self._running, state.clock["now"] - state.marks, state.marks)
+        delays = (net.compiled.rules[index].delay for index in net.wiring.generals)
+        means = [delay.expectation() for delay in delays if delay]
+        pace = self._rates.sum(axis=-1).mean() + (self._running / np.array(means)).sum(axis=-1).mean()
+        self.steady_events = min(pace * _RUNS * WINDOWS * MEAN_STRETCH * window, batch.events)
+        """Those that a longer window would multiply, unlike the events of the start-up phase."""
         self.halted = not (self._rates[:, -1].any() or self._running[:, -1].any())
 
     def seldom_fired(self) -> list[tuple[float, str]]:
@@ -79,7 +85,7 @@ class _Sample:
             kind, fired = net.flat.transitions["kind"][transition], self._fired[transition]
             if kind == EXPONENTIAL:
                 waiting = self._rates[..., leaf] > 0
-                fired = self._rates[..., leaf].mean() * WINDOWS * 1.5 * self._window
+                fired = self._rates[..., leaf].mean() * WINDOWS * MEAN_STRETCH * self._window
             elif kind == GENERAL and rule.delay:
                 ages = self._ages[..., leaf]
                 # A timeout that is always cut short before it could fire is not waiting.

@@ -23,6 +23,7 @@ from .budget import Budget
 from .estimation import LEAST_CARRIERS, LONG_RUN_ENDS, Estimate, Estimator, Goal
 from .horizon import Horizon, find_horizon
 from .splitting import Hints, RestartResult, checked_hints, plan_splitting
+from .trials import MEAN_STRETCH
 from .wiring import wire
 
 _RELATIVE_ERROR = 0.05
@@ -152,7 +153,7 @@ def _solve(
     )
     troubles = list(_troubles(found, goal, compiled, points, remedy))
     if times is None:
-        details["horizon"] = 1.5 * float(experiment.times[-1])
+        details["horizon"] = MEAN_STRETCH * float(experiment.times[-1])
         if doubt := horizon.doubt or ("the values still drift" if found.drifts else ""):
             found = found._replace(drifts=True)
             troubles.append(

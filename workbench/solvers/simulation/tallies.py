@@ -50,7 +50,7 @@ class _Tallies:
 
     def kept_by(self, rule: Rule) -> Rule:
         """The rule, changing each tally along with the places that it counts."""
-        terms = defaultdict(list)
+        terms: dict[str, list[Node]] = defaultdict(list)
         for place, change in rule.changes.items():
             for tally, times in self._counted_in[place].items():
                 terms[tally] += [change] * times

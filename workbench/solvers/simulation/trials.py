@@ -25,6 +25,7 @@ from .events import (
 )
 from .wiring import Trial, Wiring
 
+MEAN_STRETCH = 1.5
 CURSOR = records(
     runs=np.int64,
     steps=np.int64,  # firings and observations
@@ -136,7 +137,7 @@ def _begin(
     _reopen_account(trial, agenda)
     for reader in range(len(agenda.awake)):
         wake(net, agenda, cursor, reader)
-    cursor.stretch = 1 + (rng.random() + rng.random()) / 2 if ledger.stretches else 1.0
+    cursor.stretch = MEAN_STRETCH + (rng.random() - rng.random()) / 2 if ledger.stretches else 1.0
     trial.clock[0].until = cursor.stretch * ledger.times[0]
     cursor.inside, cursor.level = False, 0
     cursor.trials += 1
