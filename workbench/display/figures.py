@@ -35,7 +35,6 @@ _AXIS = {
     "zeroline": False,
     "automargin": True,
     "exponentformat": "power",
-    "minorloglabels": "complete",
     "title": {"font": {"size": 13}, "standoff": 10},
 }
 _TEMPLATE = go.layout.Template(
