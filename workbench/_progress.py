@@ -34,13 +34,16 @@ def progress(title: str) -> Iterator[Report]:
     if listener := _listener.get():
         yield listener
         return
+    in_notebook = "ipykernel" in sys.modules
+    stream = sys.stdout if in_notebook else sys.stderr  # a notebook would leave an empty red block for stderr
     with tqdm(
         total=1.0,
         desc=title,
         delay=_SILENT_SECONDS,
         leave=False,
         miniters=0,
-        disable=bool(os.environ.get("WORKBENCH_QUIET")) or not _is_watched(),
+        disable=bool(os.environ.get("WORKBENCH_QUIET")) or not (in_notebook or stream and stream.isatty()),
+        file=stream,
         bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
     ) as bar:
 
@@ -49,8 +52,3 @@ def progress(title: str) -> Iterator[Report]:
             bar.update(min(max(share, 0.0), 1.0) - bar.n)
 
         yield report
-
-
-def _is_watched() -> bool:
-    """Whether standard error goes to a terminal or a notebook, rather than to a file."""
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())

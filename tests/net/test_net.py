@@ -76,7 +76,7 @@ def test_a_stopped_net_halts_in_a_vanishing_marking():
 def test_an_unbounded_net_names_the_growing_place_or_is_truncated():
     net = net_with(Full=5000, Queue=0)
     net.transition("arrive", ONE, outputs="Queue")
-    with pytest.raises(wb.WorkbenchError, match="max_states=3,000.*'Queue' is still growing"):
+    with pytest.raises(wb.WorkbenchError, match="max_states=3,000.*'Queue' has grown"):
         state_space(CompiledNet(net), 3000)
     space = state_space(CompiledNet(net), 3000, truncate=True)
     assert space.markings[:, 1].tolist() == list(range(3001))

@@ -136,6 +136,29 @@ def test_runaway_splits_are_capped_with_a_message():
         assert_estimates(queue(0.5, capacity=12), "full", mm1_full(0.5, 12), **options)
 
 
+@pytest.mark.parametrize("kind", ["timed", "immediate"])
+def test_an_unlikely_shortcut_is_named_and_covered_by_the_interval(kind):
+    def net_with(chance):
+        net = queue(0.25, capacity=20).with_measures("full")
+        flood = {"outputs": {"Q": "20 - #Q"}, "inhibitors": {"Q": 3}}
+        if kind == "timed":
+            net.transition("flood", wb.Exponential(rate=chance), **flood)
+        else:
+            net.place("Test")
+            net.transition("test", wb.Exponential(rate=1), outputs="Test")
+            net.immediate("pass", inputs="Test")
+            net.immediate("flood", weight=chance, inputs="Test", **flood)
+        return net.stopped_at("full")
+
+    truth = wb.markov(net_with(1e-10), [50]).value("full")
+    with pytest.warns(wb.WorkbenchWarning, match="'flood' is too unlikely to have been seen"):
+        result = wb.restart(net_with(1e-10), times=[50], relative_error=0.2, seed=1)
+    assert not result.converged
+    assert result.value("full") < truth / 10
+    assert truth < result.interval("full")[1] < 3 * truth
+    assert_estimates(net_with(1e-16), "full", wb.markov(net_with(1e-16), [50]).value("full"), times=[50])
+
+
 def test_a_measure_that_is_not_rare():
     assert_estimates(queue(0.5), "length", 1.0)
 

@@ -34,7 +34,7 @@ def levels_figure(result: Result) -> go.Figure:
 def trials_figure(result: Result) -> go.Figure:
     details = result.details
     chart = figure("time since the excursion began", "importance")
-    tree = _chosen_tree(details["trials"])
+    tree = _chosen_tree(details["trials"], min(details["thresholds"], default=0))
     if tree.empty:
         return _noted(chart, "No trial of the sample was split.")
     start, original = tree["time"].iloc[0], tree["trial"].iloc[0]
@@ -59,28 +59,20 @@ def trials_figure(result: Result) -> go.Figure:
     return chart
 
 
-def _chosen_tree(trace: pd.DataFrame) -> pd.DataFrame:
-    """The tree that splits most often and is still small enough to read, or else a part of the smallest."""
-    inside = (trace["depth"] > 0).to_numpy()
-    starts = np.flatnonzero(~inside[:-1] & inside[1:])
-    stops = np.flatnonzero(inside[:-1] & ~inside[1:]) + 1
-    if not len(starts):
+def _chosen_tree(trace: pd.DataFrame, first_threshold: float) -> pd.DataFrame:
+    """The excursion that splits deepest and is small enough to read, or else the start of the smallest."""
+    original = trace["trial"].where(trace["depth"] == 0).ffill()
+    at_rest = (trace["depth"] == 0) & (
+        (trace["importance"] < first_threshold) | (original != original.shift())
+    )
+    excursions = trace.groupby(at_rest.cumsum())
+    sizes = excursions.agg(depth=("depth", "max"), trials=("trial", "nunique")).query("depth > 0")
+    if sizes.empty:
         return trace[:0]
-    spans = list(zip(starts, [*stops[stops > starts[0]], len(trace)], strict=False))
-
-    def merit(span: tuple) -> tuple[bool, int, int]:
-        rows = trace.iloc[span[0] : span[1]]
-        trials = rows["trial"].nunique()
-        return (True, rows["depth"].max(), trials) if trials <= _MOST_TRIALS else (False, 0, -trials)
-
-    first, end = max(spans[:500], key=merit)
-    # The original trial, from shortly before the split until it is below the threshold again.
-    original, level = trace["trial"].iloc[first], trace["importance"].iloc[first]
-    before, after = trace.iloc[max(first - 4, 0) : first + 1], trace.iloc[end : end + 200]
-    after = after[after["trial"].eq(original).cummin()]
-    after = after[(after["importance"] >= level).cummin().shift(1, fill_value=True)]
-    rows = pd.concat([before[before["trial"] == original], trace.iloc[first + 1 : end], after])
-    return rows[rows["trial"].isin(rows["trial"].unique()[:_MOST_TRIALS])]
+    small = sizes[sizes["trials"] <= _MOST_TRIALS].sort_values(["depth", "trials"])
+    rows = excursions.get_group(small.index[-1] if len(small) else sizes["trials"].idxmin())
+    around = trace.loc[rows.index[0] - 3 : rows.index[-1] + 1]
+    return around[around["trial"].isin(rows["trial"].unique()[:_MOST_TRIALS])]
 
 
 def _noted(chart: go.Figure, text: str) -> go.Figure:

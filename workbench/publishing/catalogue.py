@@ -30,7 +30,6 @@ CATALOGUE = {
     "proxel-accuracy": Entry(_PROXELS, 25, "proxel"),
     "two-of-three": Entry(_PROXELS, 17, "proxel simulation"),
     "hybrid-drive": Entry(_RARE, 150, "markov simulation"),
-    "rare-events": Entry(_RARE, 40, "markov simulation"),
     "your-net": Entry(_OWN, 8, "markov proxel simulation"),
     "your-log": Entry(_OWN, 8, "hidden"),
 }

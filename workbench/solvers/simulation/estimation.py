@@ -53,6 +53,8 @@ class Estimate(NamedTuple):
     carriers: Array
     constant: Array
     """Where all replications agreed, though that was not certain beforehand."""
+    unseen: Array
+    """By how much a replication of a kind that was not seen may differ."""
     runs: int
     drifts: bool
     ending: Ending
@@ -62,7 +64,7 @@ class Estimate(NamedTuple):
 class _Summary(NamedTuple):
     moments: Moments
     steps: int
-    events: int
+    fired: Array
     capped: int
     complete: bool
 
@@ -89,13 +91,15 @@ class Estimator:
     def _replicate(self, experiment: Experiment, may_lengthen: bool, may_trade: bool) -> Estimate:
         goal, budget, limits = self._goal, self._budget, _Limits(experiment)
         cells = (2 if experiment.stretches else len(experiment.times), len(experiment.net.compiled.rewards))
+        self.fired = np.zeros(len(experiment.net.compiled.rules), np.int64)
         moments, steps, shown = Moments.of(np.zeros((0, *cells))), 0, (0.0, "")
         try:
             with closing(in_order(self._tasks(experiment), self._executor)) as summaries:
                 for summary in summaries:
                     if summary:
                         moments, steps = moments + summary.moments, steps + summary.steps
-                        budget.events += summary.events
+                        budget.events += int(summary.fired.sum())
+                        self.fired += summary.fired
                         self.capped += summary.capped
                         found = limits.estimate(moments, goal.confidence, "precise")
                         shown, ending = _progress(found, goal), _ending(found, goal, steps)
@@ -150,7 +154,9 @@ def _summarise(
         rows = rows.cumsum(axis=1)
     with np.errstate(invalid="ignore"):
         moments = Moments.of(rows)
-    return _Summary(moments, int(batch.cursor["steps"]), batch.events, int(batch.cursor["capped"]), complete)
+    return _Summary(
+        moments, int(batch.cursor["steps"]), batch.agenda.fired, int(batch.cursor["capped"]), complete
+    )
 
 
 class _Limits:
@@ -188,7 +194,9 @@ class _Limits:
         )
         constant = moments.constant[rows] & ~certain
         drifts = self._long_run and _drifts(moments)
-        return Estimate(value, low, high, moments.carriers[rows], constant, moments.count, drifts, ending)
+        return Estimate(
+            value, low, high, moments.carriers[rows], constant, unseen, moments.count, drifts, ending
+        )
 
 
 def _size(node: Any) -> float:

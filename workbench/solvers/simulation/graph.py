@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..._errors import WorkbenchError
+from ..._jit import Array
 from ...net.expressions import places_in
 from ...net.flat import CompiledNet
 from ...net.statespace import state_space
@@ -20,7 +21,7 @@ from .lookup import Lookup, make_lookup
 _MOST_STATES = 60_000
 _MOST_CELLS = 4_000_000  # markings times places
 _MOST_WORK = 4e8  # edges times steps
-_SOON = 8  # "soon" is this many times the fewest firings that lead to the target
+_SOON = 8  # "soon" is this many times the firings of a likely way to the target
 
 
 class Unreachable(Exception):
@@ -29,7 +30,7 @@ class Unreachable(Exception):
 
 def graph_importance(compiled: CompiledNet, horizon: float) -> Lookup | None:
     """For the first measure; None if the graph is too large to show the way. `horizon` may be infinite."""
-    part = _influencing(compiled)
+    part = influencing(compiled)
     try:
         space = state_space(part, min(_MOST_STATES, _MOST_CELLS // max(len(part.places), 1)), truncate=True)
         target = part.rate_rewards(space.markings)[:, 0] != 0
@@ -50,13 +51,16 @@ def graph_importance(compiled: CompiledNet, horizon: float) -> Lookup | None:
     means = np.array([rule.delay.expectation() if rule.delay else 1.0 for rule in part.rules])
     firings = (space.rate / means[space.transition], np.arange(len(source)), space.first_firing)
     rates = sparse.csr_array(firings, shape=(states, len(source))) @ space.outcomes
-    fewest = csgraph.dijkstra(rates, indices=np.flatnonzero(space.start), unweighted=True, min_only=True)
-    steps = int(min(_SOON * (fewest[target].min() + 4), _MOST_WORK / (rates.nnz + states + 2000)))
-    if steps < 2 * fewest[target].min():
-        return None
-    # Time counts against a marking too, or one that waits long for a sure step would rank too high.
     leaving = rates.sum(axis=1)
-    step = sparse.diags_array(1 / (leaving + max(leaving.mean() / steps, 1 / horizon, 1e-300))) @ rates
+    shares = sparse.csr_array(sparse.diags_array(1 / np.maximum(leaving, 1e-300)) @ rates)
+    path = _gentlest_path(shares, space.start, target)
+    steps = int(min(_SOON * (len(path) + 4), _MOST_WORK / (rates.nnz + states + 2000)))
+    if steps < 2 * len(path):
+        return None
+    # No trial will take a far less likely step, and counting it would hide the way that they can take.
+    shares.data[shares.data < min([1e-2, *path]) / 1000] = 0
+    # Time counts against a marking too, or one that waits long for a sure step would rank too high.
+    step = sparse.diags_array(leaving / (leaving + max(leaving.mean() / steps, 1 / horizon, 1e-300))) @ shares
     chance = target.astype(float)
     for _ in range(steps):
         chance = np.where(target, 1.0, step @ chance)
@@ -66,7 +70,20 @@ def graph_importance(compiled: CompiledNet, horizon: float) -> Lookup | None:
     return make_lookup(places, space.markings[: space.expanded], importance[: space.expanded])
 
 
-def _influencing(compiled: CompiledNet) -> CompiledNet:
+def _gentlest_path(shares: sparse.csr_array, start: Array, target: Array) -> list[float]:
+    """The chances of the steps on a likely way to the target that prefers many mild steps to a rare one."""
+    costs = shares.copy()
+    costs.data = 0.01 + np.log(np.maximum(costs.data, 1e-300)) ** 2
+    distance, previous, _ = csgraph.dijkstra(
+        costs, indices=np.flatnonzero(start), min_only=True, return_predecessors=True
+    )
+    path = [int(np.argmin(np.where(target, distance, np.inf)))]
+    while previous[path[-1]] >= 0:
+        path.append(previous[path[-1]])
+    return list(shares[path[1:], path[:-1]]) if len(path) > 1 else []
+
+
+def influencing(compiled: CompiledNet) -> CompiledNet:
     """The part of the net that can affect the first measure."""
     reward, changing = compiled.rewards[0], defaultdict(list)
     for rule in compiled.rules:

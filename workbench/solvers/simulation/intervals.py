@@ -38,7 +38,8 @@ class Moments:
     def __add__(self, other: "Moments") -> "Moments":
         count = self.count + other.count
         mean = self.mean + (other.mean - self.mean) * (other.count / max(count, 1))
-        return Moments(count, mean, *(self._about(mean) + other._about(mean)))
+        with np.errstate(invalid="ignore"):  # a mean time may be infinite
+            return Moments(count, mean, *(self._about(mean) + other._about(mean)))
 
     def _about(self, centre: Array) -> Array:
         shift = self.mean - centre

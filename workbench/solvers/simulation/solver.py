@@ -1,30 +1,21 @@
 """simulate and restart: the public solvers."""
 
-import dataclasses
 import math
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._errors import WorkbenchError, finite, positive, warn, whole
-from ..._jit import Array
-from ..._progress import progress
+from ..._errors import WorkbenchError, finite, positive, whole
 from ...net.expressions import Expression
 from ...net.flat import CompiledNet
 from ...net.model import Net
-from ..question import LONG_RUN, compile_question
-from ..result import Result, make_result
-from ..workers import check_executor
-from .batch import Experiment
+from ..result import Result
 from .budget import Budget
-from .estimation import LEAST_CARRIERS, LONG_RUN_ENDS, Estimate, Estimator, Goal
-from .horizon import Horizon, find_horizon
-from .splitting import Hints, RestartResult, checked_hints, plan_splitting
-from .trials import MEAN_STRETCH
-from .wiring import wire
+from .estimation import Goal
+from .procedure import Procedure
+from .splitting import RestartResult, checked_hints
 
 _RELATIVE_ERROR = 0.05
 
@@ -57,7 +48,7 @@ def simulate(
     none was given, and for the long run the mean `horizon` of a replication.
     """
     goal = _checked_goal(relative_error, absolute_error, confidence, runs)
-    return _solve(net, times, accumulated, goal, _checked_budget(max_seconds, seed), executor, None)
+    return Procedure(net, goal, _checked_budget(max_seconds, seed), executor).solve(times, accumulated)
 
 
 def restart(
@@ -95,7 +86,7 @@ def restart(
             raise WorkbenchError(f"name the measure to estimate, one of {', '.join(net.measures)}.")
         net = net.with_measures(measure)
     hints = checked_hints(net, importance, thresholds, splits)
-    return RestartResult(**vars(_solve(net, times, accumulated, goal, budget, executor, hints)))
+    return RestartResult(**vars(Procedure(net, goal, budget, executor, hints).solve(times, accumulated)))
 
 
 def mean_passage_time(
@@ -110,114 +101,7 @@ def mean_passage_time(
     """The measure "mean_time" until the condition holds: infinite if a run halts without it."""
     goal, budget = _checked_goal(relative_error, 0.0, confidence, None), _checked_budget(max_seconds, seed)
     waiting = net.stopped_at(condition).with_measures(mean_time=f"not ({net._expression(condition)})")
-    compiled = CompiledNet(waiting)
-    experiment = Experiment(wire(compiled), LONG_RUN, True)
-    budget.begin(experiment)
-    with progress("Simulation") as budget.report:
-        found, _ = Estimator(goal, budget, None).estimate(experiment, may_lengthen=False)
-    troubles = list(_troubles(found, goal, compiled, LONG_RUN, "raise max_seconds"))
-    return _result("simulate", compiled, LONG_RUN, found, goal, budget, troubles, {}, {}, False)
-
-
-def _solve(
-    net: Net,
-    times: ArrayLike | None,
-    accumulated: bool,
-    goal: Goal,
-    budget: Budget,
-    executor: Any,
-    hints: Hints | None,
-) -> Result:
-    compiled, points = compile_question(net, times, accumulated)
-    check_executor(executor)
-    experiment = Experiment(wire(compiled), points, bool(accumulated))
-    horizon, splitting, details = Horizon(0, 0, ""), None, {}
-    budget.begin(experiment)
-    with progress("RESTART" if hints else "Simulation") as budget.report:
-        if times is None:
-            horizon = find_horizon(experiment.net, budget)
-            experiment = Experiment(experiment.net, horizon.cheap * LONG_RUN_ENDS, True, stretches=True)
-        if hints:
-            splitting = plan_splitting(net, experiment, hints, budget)
-            experiment, goal = splitting.experiment, dataclasses.replace(goal, hopeless=splitting.unreachable)
-            if times is None:
-                window = max(horizon.least, horizon.cheap / splitting.levels.overhead)
-                experiment = dataclasses.replace(experiment, times=window * LONG_RUN_ENDS)
-            details = splitting.details(budget)
-        work = {"pilot_events": budget.events}
-        estimator = Estimator(goal, budget, executor)
-        found, experiment = estimator.estimate(experiment, may_lengthen=not horizon.doubt)
-
-    remedy = "raise max_seconds" + (
-        ", or give another importance" if hints else "; for a rare event use wb.restart"
-    )
-    troubles = list(_troubles(found, goal, compiled, points, remedy))
-    if times is None:
-        details["horizon"] = MEAN_STRETCH * float(experiment.times[-1])
-        if doubt := horizon.doubt or ("the values still drift" if found.drifts else ""):
-            found = found._replace(drifts=True)
-            troubles.append(
-                f"The long run was not reached: {doubt}. The values are means up to about time "
-                f"{details['horizon']:.3g}, and the intervals do not cover what may come later; raise "
-                "max_seconds, give times=, or use wb.markov or wb.proxel."
-            )
-    if estimator.capped or (splitting and splitting.levels.cut):
-        troubles.append(
-            "The splitting ran away and was capped. That adds no bias, but costs precision; use smaller "
-            "splits, or leave them to the pilot."
-        )
-    method = "restart" if hints else "simulate"
-    return _result(method, compiled, points, found, goal, budget, troubles, work, details, accumulated)
-
-
-def _result(
-    method: str,
-    compiled: CompiledNet,
-    points: Array,
-    found: Estimate,
-    goal: Goal,
-    budget: Budget,
-    troubles: list[str],
-    work: dict[str, int],
-    details: dict[str, Any],
-    accumulated: bool,
-) -> Result:
-    if troubles:
-        warn(" ".join(troubles))
-    return make_result(
-        method,
-        [reward.name for reward in compiled.rewards],
-        points,
-        (found.value, found.low, found.high),
-        seconds=time.perf_counter() - budget.started,
-        work={"events": budget.events, **work, "runs": found.runs},
-        converged=found.ending == "precise" and not found.drifts,
-        confidence=goal.confidence,
-        accumulated=bool(accumulated),
-        details={"seed": budget.seed, "interrupted": found.ending == "interrupted", **details},
-    )
-
-
-def _troubles(
-    found: Estimate, goal: Goal, compiled: CompiledNet, points: Array, remedy: str
-) -> Iterator[str]:
-    if found.ending in ("out of time", "interrupted"):
-        cause = f"Time ran out ({remedy})" if found.ending == "out of time" else "Interrupted"
-        yield f"{cause}: after {found.runs:,} replications the intervals are wider than was asked for."
-    for measure, reward in enumerate(compiled.rewards if found.runs > 1 else []):
-        missed = found.constant[:, measure] & (found.value[:, measure] == 0)
-        carriers = found.carriers[:, measure].max()
-        if missed.all() or (missed.any() and found.ending != "precise"):
-            if goal.absolute_error < found.high[missed, measure].max():
-                listed = np.array2string(points[missed], threshold=6, separator=", ")
-                when = "" if missed.all() else f" at the times {listed} (absolute_error= accepts that)"
-                bound = found.high[missed, measure].max()
-                yield f"Measure {reward.name!r} had no hit{when}; its upper bound is {bound:.3g}."
-        elif 0 < carriers < LEAST_CARRIERS and (goal.runs or found.ending != "precise"):
-            yield (
-                f"About {math.ceil(carriers)} of the {found.runs:,} replications carry the estimate of "
-                f"{reward.name!r}, so its interval may be too narrow; it needs more runs."
-            )
+    return Procedure(waiting, goal, budget).until_halted()
 
 
 def _checked_goal(relative: float | None, absolute: float, confidence: float, runs: int | None) -> Goal:

@@ -112,9 +112,8 @@ def plan_splitting(net: Net, plain: Experiment, hints: Hints, budget: Budget) ->
         if table:
             experiment = dataclasses.replace(plain, net=wire(compiled, table))
             values = ordinary_importance(experiment, budget)
-            if (
-                np.isnan(values).sum() <= len(values) / 1000
-            ):  # otherwise ordinary runs leave the part that was explored
+            stays_in_graph = np.isnan(values).sum() <= len(values) / 1000
+            if stays_in_graph:
                 return Splitting(*_split(experiment, values, hints, budget), "state graph", _GRAPH)
         unstopped = net._copy()
         unstopped._stop = None

@@ -65,6 +65,7 @@ class Trial(NamedTuple):
 class WiredNet:
     compiled: CompiledNet
     """The user's net, for names and messages."""
+    importance: Node | Lookup | None
     flat: FlatNet
     wiring: Wiring
     sizes: tuple[int, ...]
@@ -115,7 +116,7 @@ def wire(compiled: CompiledNet, importance: Node | Lookup | None = None) -> Wire
         float(min(fixed, default=0)),
         min([2.0**30 * time_scale, *(2.0**16 * delay for delay in fixed)]),
     )
-    return WiredNet(compiled, net.flat, wiring, sizes, time_scale, told_apart)
+    return WiredNet(compiled, importance, net.flat, wiring, sizes, time_scale, told_apart)
 
 
 def _trial(words: Array, sizes: tuple[int, ...]) -> Trial:
