@@ -78,13 +78,14 @@ def classic(net: wb.Net, step: float, end: float, masks: object = False) -> floa
 
 
 def beside_textbook(name: str, net: wb.Net, step: float, end: float) -> Row:
+    end /= 5  # the whole would take the dict minutes; a shorter run favours it, as it has fewer proxels
     ours = classic(net, step, end)
     began = time.perf_counter()
     theirs = textbook(net, step, end)
     slow = time.perf_counter() - began
     assert abs(ours - theirs) < 1e-5, (name, ours, theirs)  # they prune differently
     (quick,) = best_seconds(lambda: classic(net, step, end), rounds=5)
-    detail = f"{1e3 * quick:.1f} ms against {slow:.1f} s"
+    detail = f"{1e3 * quick:.1f} ms against {slow:.1f} s, until t = {end:g}"
     return Row(f"{name}, classic scheme", "a textbook solver on a dict", slow / quick, detail, at_least=100)
 
 

@@ -128,7 +128,7 @@ class Scales:
         step = min(max(self.longest or math.inf, horizon[0] / _MOST_FIRST_STEPS), horizon[0] / 2)
         if math.isinf(horizon[0]):  # a long tail need not be crossed in small steps
             step = max([self.longest or 1.0, *(net.oldest(c, cutoff) / 256 for c in range(len(net.names)))])
-        trusted = step
+        trusted = min(step, self._needed)
         while not self._resolves_delays(trusted, horizon)[0]:
             trusted *= 0.8
         step = min(step, trusted * 2**_LEVELS_BEFORE_TRUST)
@@ -146,7 +146,7 @@ class Scales:
                 piece = unit if more is self.corners else piece
         if math.isinf(unit):
             return Plan(step, piece)
-        return Plan(unit / 2.0 ** max(math.ceil(math.log2(unit / step) - 1e-9), 0), piece)
+        return Plan(unit / math.ceil(unit / step * (1 - 1e-9)), piece)
 
 
 def _quickest_loop(net: ClockedNet, lasting: Array, timed: Array) -> float:
