@@ -1,6 +1,5 @@
 """wb.HMM beside hmmlearn in scaling mode, and beside itself at ten times the length."""
 
-import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -11,11 +10,9 @@ import workbench as wb
 from workbench.studies.pizza import station_hmm
 from workbench.studies.pizza.line import MINUTES, pizza_line
 
-from .harness import Row, best_seconds, cores
+from .harness import Row, best_seconds, cores, tenfold
 
 PEER = "hmmlearn in scaling mode"
-LINEAR = 12
-"""Ten times the work, with room for the noise of timing."""
 
 
 def peer(model: wb.HMM) -> CategoricalHMM:
@@ -33,14 +30,6 @@ def one_step(model: wb.HMM, symbols: np.ndarray) -> wb.HMM:
 def beside_peer(work: str, ours: Callable[[], object], theirs: Callable[[], object], target: float) -> Row:
     mine, other = best_seconds(ours, theirs, rounds=15)
     return Row(work, PEER, other / mine, f"{1e3 * mine:.3g} ms against {1e3 * other:.0f} ms", at_least=target)
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def random_symbols(model: wb.HMM, symbols: np.ndarray) -> Iterator[Row]:
@@ -82,14 +71,7 @@ def ten_times(model: wb.HMM, symbols: np.ndarray) -> Iterator[Row]:
     longer = np.tile(symbols, 10)
     for name, ask in (("score", wb.HMM.score), ("decode", wb.HMM.decode), ("training step", one_step)):
         both = [lambda ask=ask, given=given: ask(model, given) for given in (symbols, longer)]
-        work = f"HMM {name} at 10 times the length"
-        short, long = best_seconds(*both, rounds=5)
-        yield Row(
-            f"{work}, time", "itself", long / short, f"{long:.3g} s against {short:.3g} s", at_most=LINEAR
-        )
-        small, large = (peak_bytes(one) / 1e6 for one in both)
-        detail = f"{large:.3g} MB against {small:.3g} MB"
-        yield Row(f"{work}, memory", "itself", large / small, detail, at_most=LINEAR)
+        yield from tenfold(f"HMM {name}, longer", *both)
 
 
 def rows() -> Iterator[Row]:

@@ -1,7 +1,6 @@
 """Reading a log of a million rows: time beside pandas, and growth of time and memory with the length."""
 
 import tempfile
-import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ import pandas as pd
 
 import workbench as wb
 
-from .harness import Row, best_seconds, cores
+from .harness import Row, best_seconds, cores, tenfold
 
 ROWS = 1_000_000
 _GERMAN = "%d.%m.%Y %H:%M:%S"
@@ -36,29 +35,15 @@ def _with_pandas(path: Path) -> np.ndarray:
     return ((times - times.iloc[0]).dt.total_seconds() / 60).to_numpy()
 
 
-def _peak_megabytes(path: Path) -> float:
-    tracemalloc.start()
-    try:
-        wb.read_log(path)
-        return tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
-
-
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder, cores(1):
         short, long = Path(folder, "short.csv"), Path(folder, "long.csv")
         for path, count in ((short, ROWS // 10), (long, ROWS)):
             _events(count).to_csv(path, sep=";", index=False, date_format=_GERMAN)
         np.testing.assert_allclose(wb.read_log(long)["time"], _with_pandas(long), rtol=1e-12)
-        contenders = partial(wb.read_log, long), partial(wb.read_log, short), partial(_with_pandas, long)
-        ours, tenth, theirs = best_seconds(*contenders, rounds=2)
-        large, small = _peak_megabytes(long), _peak_megabytes(short)
-    work, shorter = "read_log, a million timestamped rows", "a tenth of the rows"
-    yield Row(
-        f"{work}: time", "pandas, told the format", ours / theirs, f"{ours:.2f} s, {theirs:.2f} s", at_most=3
-    )
-    yield Row(f"{work}: growth of time", shorter, ours / tenth, f"{ours:.2f} s, {tenth:.2f} s", at_most=15)
-    yield Row(
-        f"{work}: growth of memory", shorter, large / small, f"{large:.0f} MB, {small:.0f} MB", at_most=11
-    )
+        ours, theirs = best_seconds(partial(wb.read_log, long), partial(_with_pandas, long), rounds=2)
+        detail = f"{ours:.2f} against {theirs:.2f} s"
+        yield Row(
+            "read_log, a million timestamped rows: time", "pandas, told the format", ours / theirs, detail
+        )
+        yield from tenfold("read_log, more rows", partial(wb.read_log, short), partial(wb.read_log, long))

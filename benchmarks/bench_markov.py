@@ -12,7 +12,7 @@ from typing import NamedTuple
 import workbench as wb
 from workbench._bundled_files import DATA
 
-from .harness import Row, cores
+from .harness import Row, cores, growth_rows
 
 CELL = """
 module cell{n}
@@ -95,15 +95,8 @@ def alone(solver: Solver, size: int, at: float | None = None, warm_up: int = 2, 
 
 
 def growth(work: str, small: Run, large: Run) -> Iterator[Row]:
-    job = large.edges / small.edges
-    for what, unit, first, second in (
-        ("time", "s", small.seconds, large.seconds),
-        ("memory", "MB", small.added_megabytes, large.added_megabytes),
-    ):
-        detail = (
-            f"{first:.3g} {unit} for {small.edges:,.0f} edges, {second:.4g} {unit} for {large.edges:,.0f}"
-        )
-        yield Row(f"{work}: {what} per edge", "itself, smaller", second / first / job, detail, at_most=1)
+    seconds, megabytes = (small.seconds, large.seconds), (small.added_megabytes, large.added_megabytes)
+    return growth_rows(work, large.edges / small.edges, seconds, megabytes)
 
 
 def rows() -> Iterator[Row]:

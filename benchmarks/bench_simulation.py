@@ -3,8 +3,8 @@
 import math
 import os
 import sys
-import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -13,7 +13,7 @@ import numpy as np
 import workbench as wb
 from workbench.studies import hybrid, rare_events
 
-from .harness import Row, best_seconds, cores
+from .harness import Row, best_seconds, cores, tenfold
 
 ARRIVAL, SERVICE, CAPACITY = 0.9, 1.0, 100
 MEAN_LENGTH = np.average(np.arange(CAPACITY + 1), weights=(ARRIVAL / SERVICE) ** np.arange(CAPACITY + 1))
@@ -220,27 +220,11 @@ def _size_rows():
 def _growth_rows():
     tandem = rare_events.tandem_queue(c=14)
     jobs = {
-        "simulation, 10 times the runs": lambda size: wb.simulate(queue(), [100], runs=20_000 * size, seed=1),
-        "RESTART, 10 times the runs": lambda size: wb.restart(tandem, runs=100 * size, seed=1),
+        "simulation, more runs": lambda size: wb.simulate(queue(), [100], runs=20_000 * size, seed=1),
+        "RESTART, more runs": lambda size: wb.restart(tandem, runs=100 * size, seed=1),
     }
     for work, job in jobs.items():
-        usual, tenfold = best_seconds(lambda job=job: job(1), lambda job=job: job(10))
-        yield Row(
-            f"{work}: time", "itself", tenfold / usual, f"{tenfold:.2f} against {usual:.2f} s", at_most=12
-        )
-        peaks = []
-        for size in (1, 10):
-            tracemalloc.start()
-            job(size)
-            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-            tracemalloc.stop()
-        yield Row(
-            f"{work}: memory",
-            "itself",
-            peaks[1] / peaks[0],
-            f"{peaks[1]:.2g} against {peaks[0]:.2g} MB",
-            at_most=12,
-        )
+        yield from tenfold(work, partial(job, 1), partial(job, 10))
 
 
 def _rare_rows():

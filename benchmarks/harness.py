@@ -3,9 +3,13 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterator
+import tracemalloc
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+
+NOISE = 0.1
+"""By this share two timings of the same work may differ."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,32 @@ def best_seconds(*contenders: Callable[[], object], rounds: int = 3) -> list[flo
             contender()
             best[index] = min(best[index], time.perf_counter() - started)
     return best
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def growth_rows(work: str, job: float, seconds: Sequence[float], megabytes: Sequence[float]) -> Iterator[Row]:
+    """How much faster than the job its cost grows. Each pair is the usual size's, then the larger one's."""
+    for what, unit, (usual, larger) in (("time", "s", seconds), ("memory", "MB", megabytes)):
+        detail = f"{larger:.3g} against {usual:.3g} {unit}"
+        yield Row(
+            f"{work}: {what}",
+            f"growth of the job, {job:.3g}",
+            larger / usual / job,
+            detail,
+            at_most=1 + NOISE,
+        )
+
+
+def tenfold(work: str, usual: Callable[[], object], larger: Callable[[], object]) -> Iterator[Row]:
+    return growth_rows(work, 10, best_seconds(usual, larger), [peak_megabytes(usual), peak_megabytes(larger)])
 
 
 @contextmanager
