@@ -64,7 +64,8 @@ class Moments:
         count = self.count
         if count < 2:
             return np.full_like(self.mean, -math.inf), np.full_like(self.mean, math.inf)
-        quantile = special.stdtrit(count - 1, (1 + confidence) / 2)
+        # Fewer degrees of freedom than Student's, since a run tends to stop when its variance looks small.
+        quantile = special.stdtrit(np.minimum(count - 1, np.maximum(self.carriers, 10)), (1 + confidence) / 2)
         with np.errstate(all="ignore"):
             half = quantile * np.sqrt(self.squares / (count * (count - 1)))
             shift = quantile**2 / (2 * count) * self.cubes / self.squares
