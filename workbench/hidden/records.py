@@ -10,6 +10,9 @@ from .._errors import WorkbenchError, finite, unknown
 from .._jit import Array
 from .automaton import NONE
 
+MOST_EVENTS = 50_000_000
+"""In a record that is simulated."""
+
 Until = float | Sequence[float | None] | None
 
 

@@ -9,7 +9,7 @@ from scipy.special import pdtr
 
 from ..._jit import Array
 from ...files.logs.events import natural
-from ...hidden.line_stations import operating_time
+from ...hidden.line.stations import operating_time
 
 Durations = tuple[Array, Array]
 """The lengths of spells, and which of them are censored."""

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtr
 
-from .._errors import WorkbenchError, finite, unknown
-from .._jit import Array, kernel
-from ..net.distributions import Distribution
-from .lifetimes import normal_quantile
-from .line_fit import Uncertainty
-from .line_simulation import Events, simulate_events
+from ..._errors import WorkbenchError, finite, unknown
+from ..._jit import Array, kernel
+from ...net.distributions import Distribution
+from ..lifetimes import normal_quantile
+from .fit import Uncertainty
+from .simulation import Events, simulate_events
 
 MEASURES = ("availability", "downtime", "lost_production")
 

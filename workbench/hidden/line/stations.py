@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._errors import WorkbenchError, located, unknown, warn
-from .._jit import Array
-from .._progress import Report
-from ..net.distributions import Distribution
-from ..net.statespace import StateSpace
-from .automaton import NONE, Automaton, Steps, make_steps
-from .lattice import Forward, Lattice, coarsening
-from .records import Record, position_of
+from ..._errors import WorkbenchError, located, unknown, warn
+from ..._jit import Array
+from ..._progress import Report
+from ...net.distributions import Distribution
+from ...net.statespace import StateSpace
+from ..automaton import NONE, Automaton, Steps, make_steps
+from ..lattice import Forward, Lattice, coarsening
+from ..records import Record, position_of
 
 EVENTS = ("failure", "repair")
 PARTS = ("life", "repair")

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import WorkbenchError
-from .._jit import Array, inlined, kernel, signed
-from .._progress import progress
-from ..net.laws import age_at, cumulative_hazard
-from .automaton import NONE, Automaton, FlatAutomaton
-from .lattice import Unexplored
-from .lattice_kernels import age_of, carry_ages
-from .line_simulation import MOST_EVENTS
+from ..._errors import WorkbenchError
+from ..._jit import Array, inlined, kernel, signed
+from ..._progress import progress
+from ...net.laws import age_at, cumulative_hazard
+from ..automaton import NONE, Automaton, FlatAutomaton
+from ..lattice import Unexplored
+from ..lattice_kernels import age_of, carry_ages
+from ..records import MOST_EVENTS
 
 _SLICE = 4096
 

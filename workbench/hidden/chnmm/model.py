@@ -6,14 +6,12 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._errors import WorkbenchError, positive, warn
-from .._progress import Report, progress
-from ..net.model import Net
-from .automaton import NONE, Automaton, Steps, make_steps
-from .chnmm_net import HiddenNet
-from .chnmm_sampling import sample_firings
-from .fit import COLUMNS, Fit
-from .lattice import (
+from ..._errors import WorkbenchError, positive, warn
+from ..._progress import Report, progress
+from ...net.model import Net
+from ..automaton import NONE, Automaton, Steps, make_steps
+from ..fit import COLUMNS, Fit
+from ..lattice import (
     DEFAULT_RESOLUTION,
     Forward,
     Lattice,
@@ -22,10 +20,12 @@ from .lattice import (
     checked_resolution,
     coarsening,
 )
-from .lifetimes import normal_quantile, remarks
-from .parameters import Fixed, Parameters
-from .records import Record, Until, position_of, read_records
-from .training import Settings, Trained, Training, doubts, scarce, settled
+from ..lifetimes import normal_quantile, remarks
+from ..parameters import Fixed, Parameters
+from ..records import Record, Until, position_of, read_records
+from ..training import Settings, Trained, Training, doubts, scarce, settled
+from .hidden_net import HiddenNet
+from .sampling import sample_firings
 
 _TRACE_COLUMNS = ("time", "symbol")
 _Answer = TypeVar("_Answer")

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import WorkbenchError
-from .._jit import Array, kernel
-from .._progress import progress
-from ..net.distributions import Distribution, law_arrays
-from ..net.laws import age_at
+from ..._errors import WorkbenchError
+from ..._jit import Array, kernel
+from ..._progress import progress
+from ...net.distributions import Distribution, law_arrays
+from ...net.laws import age_at
+from ..records import MOST_EVENTS
 
-MOST_EVENTS = 50_000_000
 _SLICE = 16_384
 
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from .._jit import Array
-from .automaton import NONE
-from .lattice import coarsening
-from .lifetimes import FreeDelay, fittable, normal_quantile, parameter_rows
-from .line_stations import PARTS, Station
-from .parameters import DelayBlock, Parameters
-from .training import Settings, Trained, Training, doubts, scarce, settled
+from ..._jit import Array
+from ..automaton import NONE
+from ..lattice import coarsening
+from ..lifetimes import FreeDelay, fittable, normal_quantile, parameter_rows
+from ..parameters import DelayBlock, Parameters
+from ..training import Settings, Trained, Training, doubts, scarce, settled
+from .stations import PARTS, Station
 
 _FEW_LABELS = 5
 _ENOUGH_TO_SPLIT = 20

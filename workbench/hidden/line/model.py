@@ -9,16 +9,19 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._errors import WorkbenchError, located, positive, warn
-from .._progress import Report, progress
-from ..net.distributions import Distribution, as_distribution
-from .fit import COLUMNS, Fit
-from .lattice import DEFAULT_RESOLUTION, check_method, checked_resolution
-from .lifetimes import remarks
-from .line_fit import Uncertainty, fit_station
-from .line_losses import loss_table, penalty
-from .line_simulation import simulate_events
-from .line_stations import (
+from ..._errors import WorkbenchError, located, positive, warn
+from ..._progress import Report, progress
+from ...net.distributions import Distribution, as_distribution
+from ..fit import COLUMNS, Fit
+from ..lattice import DEFAULT_RESOLUTION, check_method, checked_resolution
+from ..lifetimes import remarks
+from ..parameters import Fixed, held
+from ..records import Record, Until, read_records
+from ..training import Settings
+from .fit import Uncertainty, fit_station
+from .losses import loss_table, penalty
+from .simulation import simulate_events
+from .stations import (
     EVENTS,
     LOG_COLUMNS,
     PARTS,
@@ -28,9 +31,6 @@ from .line_stations import (
     station_automaton,
     station_logs,
 )
-from .parameters import Fixed, held
-from .records import Record, Until, read_records
-from .training import Settings
 
 
 @dataclass(frozen=True)

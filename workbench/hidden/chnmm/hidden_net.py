@@ -4,16 +4,16 @@ import dataclasses
 
 import numpy as np
 
-from .._errors import WorkbenchError
-from .._jit import Array
-from ..net.distributions import Distribution, Exponential
-from ..net.flat import CompiledNet
-from ..net.model import Net
-from ..net.statespace import MAX_STATES, state_space
-from .automaton import Automaton
-from .lifetimes import FreeDelay, fittable, parameter_rows
-from .parameters import Block, DelayBlock, EmissionBlock, Fixed, Parameters, held, log_odds
-from .training import Trained
+from ..._errors import WorkbenchError
+from ..._jit import Array
+from ...net.distributions import Distribution, Exponential
+from ...net.flat import CompiledNet
+from ...net.model import Net
+from ...net.statespace import MAX_STATES, state_space
+from ..automaton import Automaton
+from ..lifetimes import FreeDelay, fittable, parameter_rows
+from ..parameters import Block, DelayBlock, EmissionBlock, Fixed, Parameters, held, log_odds
+from ..training import Trained
 
 _FIRST_STATES = 2_000
 
