@@ -8,11 +8,11 @@ from scipy import stats
 
 import workbench as wb
 from workbench.hidden.hmm import passes
-from workbench.studies.pizza import thesis, thesis_checkpoints
 from workbench.studies.pizza.line import MINUTES, pizza_line
-from workbench.studies.pizza.thesis_chnmm import ThesisCHnMM
-from workbench.studies.pizza.thesis_hmm import ThesisHMM
-from workbench.studies.pizza.thesis_symbols import AA, AI, IA, II, edge_emissions, views
+from workbench.studies.pizza.thesis import checkpoints, experiments
+from workbench.studies.pizza.thesis.chnmm import ThesisCHnMM
+from workbench.studies.pizza.thesis.hmm import ThesisHMM
+from workbench.studies.pizza.thesis.symbols import AA, AI, IA, II, edge_emissions, views
 
 
 def machine(life, repair):
@@ -109,12 +109,15 @@ def test_skipping_quiet_minutes_changes_nothing(short_log):
 
 
 def test_table_3_3_before_training_has_the_printed_digits(log):
-    table = thesis.table_3_3(ThesisHMM(thesis.tabulated_line(), log, MINUTES).train(0))["before"]
+    table = experiments.table_3_3(ThesisHMM(experiments.tabulated_line(), log, MINUTES).train(0))["before"]
     assert len(table) == 13 and list(table["here"]) == list(table["thesis"])
 
 
 def test_hmm_training_raises_the_likelihood_by_dropping_shared_failures(log):
-    trained, machines = ThesisHMM(thesis.tabulated_line(), log, MINUTES).train(10), thesis.machines(log)
+    trained, machines = (
+        ThesisHMM(experiments.tabulated_line(), log, MINUTES).train(10),
+        experiments.machines(log),
+    )
     alone, share = machines["place"] == "alone", trained.failures[-1] / machines["failures"]
     assert np.diff(trained.log_likelihoods[1:], axis=0).min() > -1e-6
     assert list(share[alone]) == pytest.approx([1] * 3) and share[~alone].max() < 0.1
@@ -177,10 +180,10 @@ def test_chnmm_decodes_the_likeliest_path(stride):
 
 
 def test_with_their_own_symbols_both_models_recover_the_log(log):
-    line, seen = thesis.with_own_symbols(pizza_line(), log)
+    line, seen = experiments.with_own_symbols(pizza_line(), log)
     chnmm = ThesisCHnMM(line, seen)
     for model in (ThesisHMM(line, seen, MINUTES), chnmm):
-        counts = thesis.naming(log, model.decode())
+        counts = experiments.naming(log, model.decode())
         assert counts["rightly"].equals(counts["failures"]) and counts["named"].equals(counts["failures"])
     for name, means in zip(line.stations, chnmm.train(1).means[1], strict=True):
         spans = np.diff(log.loc[log["machine"] == name, "time"], prepend=0)
@@ -188,8 +191,8 @@ def test_with_their_own_symbols_both_models_recover_the_log(log):
 
 
 def test_a_shared_stop_goes_unclaimed_and_a_lone_machine_owns_up():
-    assert thesis.one_stop("baking", 5000, 30).to_numpy() == pytest.approx(1)
-    claimed = thesis.one_stop("resting", 5000, 30).sum()
+    assert experiments.one_stop("baking", 5000, 30).to_numpy() == pytest.approx(1)
+    claimed = experiments.one_stop("resting", 5000, 30).sum()
     assert claimed["station HMM"] == pytest.approx(1) and claimed["thesis HMM"] < 1e-3
 
 
@@ -198,13 +201,13 @@ def test_recursive_counts_equal_the_iterative_ones(steps):
     model = wb.HMM([0.6, 0.4], [[0.7, 0.3], [0.4, 0.6]], [[0.1, 0.9], [0.6, 0.4]])
     chain = model._read(np.random.default_rng(1).integers(2, size=steps)).chain(model._tables)
     np.testing.assert_allclose(
-        thesis_checkpoints.recursive_counts(chain).moves, passes.expected_counts(chain)[1].moves
+        checkpoints.recursive_counts(chain).moves, passes.expected_counts(chain)[1].moves
     )
 
 
 def test_checkpoints_save_memory_and_change_nothing(short_log):
     chains = ThesisHMM(pizza_line(), short_log, 100_000, every_minute=True).constant_chains()
-    table = thesis_checkpoints.compare_hmm(chains, [1000])
+    table = checkpoints.compare_hmm(chains, [1000])
     assert table["difference"].max() < 1e-8
     assert (
         table["bytes"].iloc[0] > 100_000 * 4 * 8 > 30 * table["bytes"].iloc[1] > 30 * table["bytes"].iloc[2]
@@ -212,5 +215,5 @@ def test_checkpoints_save_memory_and_change_nothing(short_log):
 
 
 def test_the_chnmm_trains_from_checkpoints_too(log):
-    table = thesis_checkpoints.compare_chnmm(pizza_line(), log[:1500], [40])
+    table = checkpoints.compare_chnmm(pizza_line(), log[:1500], [40])
     assert table["difference"].max() < 1e-8 and table["bytes"].iloc[1] < table["bytes"].iloc[0] / 2

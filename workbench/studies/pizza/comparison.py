@@ -13,7 +13,10 @@ from ...hidden.fit import Fit
 from ...hidden.line import Line, Machine
 from ...net.distributions import Weibull
 from ...net.model import Net
-from . import station_hmm, thesis, thesis_chnmm, thesis_hmm
+from . import station_hmm
+from .thesis import chnmm as thesis_chnmm
+from .thesis import hmm as thesis_hmm
+from .thesis.experiments import tabulated_line
 
 BEST = "station CHnMM"
 
@@ -57,7 +60,7 @@ def verdicts(line: Line, logs: Mapping[int, pd.DataFrame], until: float) -> pd.D
         for station, machines in line.stations.items()
     }
     methods: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
-        "thesis HMM": lambda seen: thesis_hmm.decode(thesis.tabulated_line(), seen, until),
+        "thesis HMM": lambda seen: thesis_hmm.decode(tabulated_line(), seen, until),
         "thesis CHnMM": lambda seen: thesis_chnmm.decode(line, seen),
         "naive guess": lambda seen: seen.assign(machine=seen["station"].map(weakest)),
         "station HMM": lambda seen: station_hmm.decode(line, seen, until),

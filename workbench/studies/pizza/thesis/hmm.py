@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import whole
-from ..._jit import Array
-from ...hidden.hmm import passes
-from ...hidden.hmm.kernels import Chain
-from ...hidden.line import Line
-from .station_hmm import spell_minutes
-from .thesis_symbols import AA, AI, DOWNSTREAM, IA, II, OWN, View, blamed, views
+from ...._errors import whole
+from ...._jit import Array
+from ....hidden.hmm import passes
+from ....hidden.hmm.kernels import Chain
+from ....hidden.line import Line
+from ..station_hmm import spell_minutes
+from .symbols import AA, AI, DOWNSTREAM, IA, II, OWN, View, blamed, views
 
 _START, _USUAL = range(2)
 """A chain's first two moves. The others belong to single minutes in which something downstream is down."""

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import comb
 
-from ..._jit import Array
-from ...hidden.line import Line, Machine
-from .station_hmm import StationLog, named, station_logs
+from ...._jit import Array
+from ....hidden.line import Line, Machine
+from ..station_hmm import StationLog, named, station_logs
 
 AA, AI, IA, II = range(4)
 DOWNSTREAM, OWN = 1, 2

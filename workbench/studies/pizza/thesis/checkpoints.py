@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import whole
-from ..._jit import Array, inlined, kernel
-from ...hidden.hmm import passes
-from ...hidden.hmm.kernels import Chain, Counts, scaled_backward_step, scaled_forward_step
-from ...hidden.line import Line
-from .thesis_chnmm import ThesisCHnMM
+from ...._errors import whole
+from ...._jit import Array, inlined, kernel
+from ....hidden.hmm import passes
+from ....hidden.hmm.kernels import Chain, Counts, scaled_backward_step, scaled_forward_step
+from ....hidden.line import Line
+from .chnmm import ThesisCHnMM
 
 
 def compare_hmm(chains: Iterable[Chain], strides: Iterable[int]) -> pd.DataFrame:

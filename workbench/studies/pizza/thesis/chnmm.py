@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import WorkbenchError, whole
-from ..._jit import Array
-from ...hidden.line import Line
-from ...net.distributions import Distribution, Weibull, law_arrays
-from . import thesis_proxels as proxels
-from .thesis_proxels import CHANGE, SOJOURN, MachineModel
-from .thesis_symbols import OWN, View, blamed, edge_emissions, views
+from ...._errors import WorkbenchError, whole
+from ...._jit import Array
+from ....hidden.line import Line
+from ....net.distributions import Distribution, Weibull, law_arrays
+from . import proxels
+from .proxels import CHANGE, SOJOURN, MachineModel
+from .symbols import OWN, View, blamed, edge_emissions, views
 
 STRIDE = 4096
 """Rows between checkpoints. The thesis asks for as many as fit in memory."""

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..._bundled_files import DATA
-from ..._errors import positive, unknown
-from ...hidden.line import Line, Machine
-from ...net.distributions import Exponential
-from ...net.model import Net
-from . import station_hmm, thesis_chnmm, thesis_hmm
-from .line import SHIFT, machine_table, pizza_line
-from .thesis_symbols import AA, IA
+from ...._bundled_files import DATA
+from ...._errors import positive, unknown
+from ....hidden.line import Line, Machine
+from ....net.distributions import Exponential
+from ....net.model import Net
+from .. import station_hmm
+from ..line import SHIFT, machine_table, pizza_line
+from . import chnmm, hmm
+from .symbols import AA, IA
 
 
 def tabulated_line() -> Line:
@@ -62,7 +63,7 @@ def machines(log: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def table_3_3(trained: thesis_hmm.Trained) -> pd.DataFrame:
+def table_3_3(trained: hmm.Trained) -> pd.DataFrame:
     """log a(AA to IA) before and after training. `before` is rounded as the thesis printed its own."""
     source = printed().dropna()
     with np.errstate(divide="ignore"):
@@ -78,7 +79,7 @@ def table_3_3(trained: thesis_hmm.Trained) -> pd.DataFrame:
     ).set_axis(_labels()[: len(source)])
 
 
-def table_3_4(trained: thesis_chnmm.Trained) -> pd.DataFrame:
+def table_3_4(trained: chnmm.Trained) -> pd.DataFrame:
     """In minutes. The thesis gives the life's scale before training, but means everywhere else."""
     source, (life, repair) = printed(), trained.means[-1].T
     return pd.DataFrame(
@@ -121,8 +122,8 @@ def one_stop(station: str, start: float, minutes: float) -> pd.DataFrame:
     suspicions = [suspicion for _, suspicion in station_hmm.suspicions(means, seen, until) if len(suspicion)]
     return pd.DataFrame(
         {
-            "thesis HMM": thesis_hmm.ThesisHMM(means, seen, until).train(0).failures[0, inside],
-            "thesis CHnMM": thesis_chnmm.ThesisCHnMM(line, seen).train(0).failures[0, inside],
+            "thesis HMM": hmm.ThesisHMM(means, seen, until).train(0).failures[0, inside],
+            "thesis CHnMM": chnmm.ThesisCHnMM(line, seen).train(0).failures[0, inside],
             "station HMM": suspicions[0][0],
         },
         _labels()[inside],

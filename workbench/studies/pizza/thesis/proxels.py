@@ -8,9 +8,9 @@ is an array [birth, blocked]. Step u leads from set u to set u + 1, and each set
 import math
 from typing import NamedTuple
 
-from ..._jit import Array, inlined, kernel
-from ...net.laws import NO_TABLE, cumulative_hazard, hazard
-from .thesis_symbols import DOWNSTREAM, OWN
+from ...._jit import Array, inlined, kernel
+from ....net.laws import NO_TABLE, cumulative_hazard, hazard
+from .symbols import DOWNSTREAM, OWN
 
 SOJOURN, CHANGE, WEIGHT = range(3)
 _SHORTEST = 1e-10
