@@ -34,10 +34,12 @@ class Net:
 
     @property
     def parameters(self) -> Mapping[str, float]:
+        """Values by name; `with_parameters` gives a net with others."""
         return MappingProxyType(self._parameters)
 
     @property
     def places(self) -> Mapping[str, Place]:
+        """By name, in the order added."""
         return MappingProxyType(self._places)
 
     @property
@@ -47,13 +49,16 @@ class Net:
 
     @property
     def measures(self) -> Mapping[str, Measure]:
+        """By name, in the order added."""
         return MappingProxyType(self._measures)
 
     @property
     def stop_condition(self) -> Expression | None:
+        """Where a net made by `stopped_at` halts; None for any other."""
         return self._stop
 
     def place(self, name: str, tokens: Expression = 0, *, position: Position | None = None) -> None:
+        """Add a place that starts with `tokens`. `position` is its (x, y) in drawings and files."""
         _check_new("place", name, self._places)
         place = Place(name, tokens, _checked_position(position))
         initial_tokens(place, self._scope())
@@ -178,6 +183,12 @@ class Net:
         _check_new("transition", transition.name, self._transitions)
         rule_of(transition, self._scope())
         self._transitions[transition.name] = transition
+
+    def _with_transitions(self, transitions: Iterable[Transition]) -> "Net":
+        """A copy with these transitions in place of its own. They are checked when it is compiled."""
+        net = self._copy()
+        net._transitions = {transition.name: transition for transition in transitions}
+        return net
 
     def _copy(self) -> "Net":
         net = copy.copy(self)

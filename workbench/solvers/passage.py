@@ -102,11 +102,11 @@ def _without_counters(net: Net) -> Net:
     for rule in compiled.rules:
         nodes += [*rule.conditions, rule.rate, *rule.changes.values()]
     read = {place for node in nodes for place in places_in(node)}
-    net = net._copy()
-    for name, transition in net.transitions.items():
+    transitions = []
+    for transition in net.transitions.values():
         outputs = {place: weight for place, weight in transition.outputs.items() if place in read}
-        net._transitions[name] = dataclasses.replace(transition, outputs=outputs)
-    return net
+        transitions.append(dataclasses.replace(transition, outputs=outputs))
+    return net._with_transitions(transitions)
 
 
 def _spaces(compiled: CompiledNet, max_states: int) -> Iterator[StateSpace]:

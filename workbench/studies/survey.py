@@ -89,10 +89,9 @@ class Survey:
 
     def horizon(self) -> float:
         """A first guess at how long the net is worth watching, from the transitions that fire."""
-        active = self._net._copy()
-        for name in self._idle:
-            del active._transitions[name]
-        return first_horizon(active)
+        idle = set(self._idle)
+        active = (transition for name, transition in self._net.transitions.items() if name not in idle)
+        return first_horizon(self._net._with_transitions(active))
 
     def measured(self, added: Mapping[str, str]) -> Net:
         """The net with the measures that are defined throughout; without any, with each place's tokens."""

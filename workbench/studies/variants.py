@@ -14,6 +14,5 @@ def bundled(name: str, /, **parameters: float) -> Net:
 
 def changed(net: Net, transition: str, /, **fields: Any) -> Net:
     """A copy in which one transition has another delay, guard or memory."""
-    net = net._copy()
-    net._transitions[transition] = dataclasses.replace(net.transitions[transition], **fields)
-    return net
+    other = dataclasses.replace(net.transitions[transition], **fields)
+    return net._with_transitions({**net.transitions, transition: other}.values())

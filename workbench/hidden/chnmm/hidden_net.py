@@ -89,7 +89,7 @@ class HiddenNet:
         return [row for own in rows for row in own], labels
 
     def fitted(self, parameters: Parameters, point: Array) -> Net:
-        net, automaton = self.net.with_parameters(), parameters.automaton(point)
+        transitions, automaton = dict(self.net.transitions), parameters.automaton(point)
         for index, each in enumerate(self._timed):
             delay, shares = automaton.delays[index], automaton.emissions[index]
             assert each.delay
@@ -99,8 +99,8 @@ class HiddenNet:
                 ((name, expression),), factor = each.delay.parameters.items(), delay.parameters["rate"]
                 delay = Exponential(**{name: f"({expression}) {'*' if name == 'rate' else '/'} {factor!r}"})
             emits = {symbol: float(shares[self.symbols.index(symbol)]) for symbol in each.emits}
-            net._transitions[each.name] = dataclasses.replace(each, delay=delay, emits=emits)
-        return net
+            transitions[each.name] = dataclasses.replace(each, delay=delay, emits=emits)
+        return self.net._with_transitions(transitions.values())
 
     def _constant(self, delay: Distribution | None) -> Distribution | None:
         """The delay in numbers; None if it depends on the marking."""
