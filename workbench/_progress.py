@@ -18,6 +18,10 @@ _SILENT_SECONDS = 2.0
 _listener: ContextVar[Report | None] = ContextVar("listener", default=None)
 
 
+def unreported(share: float, status: str) -> None:
+    """The report of work whose progress nobody watches."""
+
+
 @contextmanager
 def listening(report: Report) -> Iterator[None]:
     """Send the progress of all work inside to `report` instead of a bar."""

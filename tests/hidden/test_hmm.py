@@ -200,7 +200,7 @@ def test_sparse_models_on_runs_agree_with_hmmlearn(seed):
     model = wb.HMM(np.eye(5)[0], transitions / transitions.sum(axis=1, keepdims=True), emissions)
     symbols = long_runs(seed)
     likelihood, posterior = peer(model).score_samples(symbols[:, None])
-    counts = model._read(symbols).expected_counts(model._tables, passes.unreported)[1]
+    counts = model._read(symbols).expected_counts(model._tables, _progress.unreported)[1]
     assert model.score(symbols) == pytest.approx(likelihood, rel=1e-10)
     np.testing.assert_allclose(model.posterior(symbols), posterior, atol=1e-6)
     np.testing.assert_allclose(counts.emissions, posterior.T @ np.eye(3)[symbols], rtol=1e-6, atol=1e-6)

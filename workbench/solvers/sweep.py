@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import WorkbenchError, collecting_warnings, located, warn
-from .._progress import Report, listening, progress
+from .._progress import Report, listening, progress, unreported
 from ..net.flat import CompiledNet
 from ..net.model import Net
 from .result import Result
@@ -93,7 +93,7 @@ def _solve(
     arguments: tuple,
     options: dict[str, Any],
     cancellation: Cancellation,
-    report: Report = lambda share, status: None,
+    report: Report = unreported,
 ) -> tuple[Result, list[str]]:
     """The result and its warnings, which would otherwise stay on the worker."""
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._errors import WorkbenchError
 from ..._jit import Array
-from ..._progress import Report
+from ..._progress import Report, unreported
 from . import kernels
 from .kernels import Chain, Counts
 
@@ -36,10 +36,6 @@ class _Underflow(Exception):
 def logarithm(probabilities: Array) -> Array:
     with np.errstate(divide="ignore"):
         return np.log(probabilities, order="C")
-
-
-def unreported(share: float, status: str) -> None:
-    """The progress report of a pass that is too short to need one."""
 
 
 def no_counts(chain: Chain) -> Counts:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import Array
-from ..._progress import Report
+from ..._progress import Report, unreported
 
 ROUNDING = float(np.finfo(float).eps)
 NEGLIGIBLE = 1e-270
@@ -43,7 +43,7 @@ class Effort:
     tolerance: float = 1e-8
     deadline: float = math.inf
     """On the clock of time.perf_counter."""
-    report: Report = lambda share, status: None
+    report: Report = unreported
     work: Counter[str] = field(default_factory=Counter)
     methods: list[str] = field(default_factory=list)
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._jit import Array
+from ..._progress import unreported
 from .accuracy import ROUNDING, Effort, Estimate
 from .chain import Chain
 from .long_run import sojourn
@@ -33,7 +34,7 @@ class _Resolvent:
     def __init__(self, chain: Chain, step: float, effort: Effort) -> None:
         self._chain, self._leaks = chain, np.full(len(chain.start), 1 / step)
         tolerance = max(effort.tolerance / 100, 1e-11)
-        self._effort = dataclasses.replace(effort, tolerance=tolerance, report=lambda share, status: None)
+        self._effort = dataclasses.replace(effort, tolerance=tolerance, report=unreported)
         self.error = ROUNDING
         """The largest relative error of any application so far."""
 
