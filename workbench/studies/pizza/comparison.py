@@ -1,7 +1,6 @@
 """The experiments of the pizza-line report: naming the failed machine, timing, and fitting."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 
@@ -13,6 +12,7 @@ from ...hidden.fit import Fit
 from ...hidden.line import Line, Machine
 from ...net.distributions import Weibull
 from ...net.model import Net
+from ..timing import least_seconds
 from . import station_hmm
 from .thesis import chnmm as thesis_chnmm
 from .thesis import hmm as thesis_hmm
@@ -98,11 +98,7 @@ def forward_seconds(line: Line, seen: pd.DataFrame, until: float) -> pd.Series:
         BEST: lambda: line.score(seen, until),
         f"{BEST}, resolution 8": lambda: coarse.score(seen, until),
     }
-    seconds = dict.fromkeys(contenders, math.inf)
-    for name, contender in [*contenders.items()] * 2:
-        started = time.process_time()
-        contender()
-        seconds[name] = min(seconds[name], time.process_time() - started)
+    seconds = {name: least_seconds(contender, rounds=2) for name, contender in contenders.items()}
     return pd.Series(seconds, name="CPU seconds")
 
 

@@ -4,7 +4,6 @@ Iterative keeps all n rows. Mixed keeps every k-th and computes each stretch bet
 Recursive halves the record again and again: it keeps log2(n) rows and takes n log2(n) / 2 forward steps.
 """
 
-import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -18,6 +17,7 @@ from ...._jit import Array, inlined, kernel
 from ....hidden.hmm import passes
 from ....hidden.hmm.kernels import Chain, Counts, scaled_backward_step, scaled_forward_step
 from ....hidden.line import Line
+from ...timing import timed
 from .chnmm import ThesisCHnMM
 
 
@@ -70,9 +70,8 @@ def _measured(variants: Mapping[str, Callable[[Any], Array]], work: Any, for_mem
             peak = tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
-        started = time.process_time()
-        answers.append(variant(work))
-        seconds = time.process_time() - started
+        answer, seconds = timed(variant, work)
+        answers.append(answer)
         rows.append(
             (seconds, peak, (abs(answers[-1] - answers[0]) / np.where(answers[0], answers[0], 1)).max())
         )

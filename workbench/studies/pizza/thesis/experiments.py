@@ -1,8 +1,5 @@
 """What the thesis printed, and the experiments that set its two models beside that."""
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -128,16 +125,6 @@ def one_stop(station: str, start: float, minutes: float) -> pd.DataFrame:
         },
         _labels()[inside],
     )
-
-
-def least_seconds(work: Callable[[], object], rounds: int = 3) -> float:
-    """The shortest processor time; the first round may have to load compiled code."""
-    seconds = []
-    for _ in range(rounds):
-        started = time.process_time()
-        work()
-        seconds.append(time.process_time() - started)
-    return min(seconds)
 
 
 def _machines(line: Line) -> list[Machine]:
