@@ -77,6 +77,13 @@ def positive(name: str, value: object) -> float:
     return number
 
 
+def confidence_level(value: object) -> float:
+    level = finite("confidence", value)
+    if not 0 < level < 1:
+        raise WorkbenchError(f"confidence must lie between 0 and 1, such as 0.95, not {value!r}.")
+    return level
+
+
 def whole(name: str, value: object, least: int = 0) -> int:
     number = finite(name, value)
     if number != math.floor(number) or number < least:

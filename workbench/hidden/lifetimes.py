@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._errors import WorkbenchError, finite, unknown, warn
+from .._errors import WorkbenchError, confidence_level, finite, unknown, warn
 from .._jit import Array, kernel
 from ..net import laws
 from ..net.distributions import Distribution, Erlang, Exponential, Gamma, LogNormal, Normal, Weibull
@@ -186,9 +186,7 @@ def _fill_curves(law: Array, table: Array, ages: Array, curves: Array) -> None:
 
 
 def normal_quantile(confidence: float) -> float:
-    if not 0 < finite("confidence", confidence) < 1:
-        raise WorkbenchError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
-    return float(ndtri((1 + confidence) / 2))
+    return float(ndtri((1 + confidence_level(confidence)) / 2))
 
 
 def parameter_rows(delay: FreeDelay, point: Array, margins: Array) -> list[tuple[str, float, float, float]]:
@@ -213,9 +211,9 @@ def fit_lifetimes(
     each entry. `fixed` holds parameters at given values, as in `{"shape": 1.5}`. A failure at 0 counts as one
     at half the step to which the durations are rounded.
 
-    The result's `model` is the delay. Its intervals are Wald's, on the log scale for positive parameters, and
-    are too narrow below about ten failures. If there is no maximum, as when all durations are equal,
-    `converged` is false and a warning says so.
+    The result's `model` is the delay. Its intervals, at the level `confidence`, are Wald's, on the log scale
+    for positive parameters, and are too narrow below about ten failures. If there is no maximum, as when all
+    durations are equal, `converged` is false and a warning says so.
     """
     quantile = normal_quantile(confidence)
     evidence, notes = _evidence(durations, censored, weights, keep_zeros=family is Exponential)

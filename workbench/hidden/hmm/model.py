@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._errors import WorkbenchError, finite, positive, unknown, warn, whole
+from ..._errors import WorkbenchError, confidence_level, positive, unknown, warn, whole
 from ..._jit import Array
 from ..._progress import progress
 from ..fit import COLUMNS, Fit
@@ -98,8 +98,7 @@ class HMM:
         """
         if method not in _METHODS:
             raise unknown("method", method, _METHODS)
-        if not 0 < finite("confidence", confidence) < 1:
-            raise WorkbenchError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
+        confidence_level(confidence)
         tolerance, max_iterations = (
             positive("tolerance", tolerance),
             whole("max_iterations", max_iterations, 1),
