@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from .._errors import WorkbenchError, unknown
-from ..net.expressions import quoted
+from ..net.expressions import tokens_in
 from ..net.model import Net
 from ..solvers import choice
 from ..solvers.passage import mean_time_to
@@ -96,7 +96,7 @@ def solve(
             )
         else:
             if not (measures or net.measures):
-                measures = [f"#{quoted(place)}" for place in net.places]
+                measures = [tokens_in(place) for place in net.places]
                 notes.append("The net has no measures, so these are mean tokens; --measure asks for others.")
             points = [time for text in times for time in _times(text)] if times else None
             model = _stopped(_measuring(net, measures), stop_at, net)

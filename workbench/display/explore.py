@@ -13,7 +13,7 @@ from IPython import get_ipython
 from IPython.display import HTML
 
 from .._errors import WorkbenchError, positive
-from ..net.expressions import quoted
+from ..net.expressions import tokens_in
 from ..net.flat import CompiledNet
 from ..net.model import Net
 from ..solvers.choice import SOLVERS, solve
@@ -35,7 +35,7 @@ def explore(net: Net, *, until: float | None = None, run_button: bool = False) -
     net that takes long, only the button starts the solver.
     """
     CompiledNet(net)
-    measures = list(dict.fromkeys([*net.measures, *(f"#{quoted(place)}" for place in net.places)]))
+    measures = list(dict.fromkeys([*net.measures, *map(tokens_in, net.places)]))
     if not measures:
         raise WorkbenchError(f"net {net.name!r} has nothing to measure; add a place first.")
     variable = _variable_holding(net)

@@ -201,6 +201,11 @@ def quoted(name: str) -> str:
     return '"' + re.sub(r'(["\\])', r"\\\1", name) + '"'
 
 
+def tokens_in(place: str) -> str:
+    """The expression for a place's tokens, which also names them as a measure."""
+    return f"#{quoted(place)}"
+
+
 def spelled(node: Node, least: int = 0) -> str:
     """The text of a tree, in parentheses if it binds less tightly than the rank `least`."""
     if isinstance(node, Number):
@@ -267,7 +272,7 @@ def _substituted(node: Node, parameters: Mapping[str, float]) -> Node:
     if isinstance(node, Parameter):
         if node.name not in parameters:
             error = unknown("parameter", node.name, parameters)
-            raise WorkbenchError(f"{error} The tokens in a place are written #{quoted(node.name)}.")
+            raise WorkbenchError(f"{error} The tokens in a place are written {tokens_in(node.name)}.")
         return Number(parameters[node.name])
     if isinstance(node, Apply):
         return folded(node.operator, *(_substituted(operand, parameters) for operand in node.operands))

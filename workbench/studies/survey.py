@@ -17,7 +17,7 @@ from .._jit import Array
 from ..display import figures, widgets
 from ..display.explore import first_horizon
 from ..files.nets.syntax import condition
-from ..net.expressions import parse, quoted
+from ..net.expressions import parse, tokens_in
 from ..net.flat import CompiledNet
 from ..net.incidence import bounded_places
 from ..net.model import Net
@@ -100,7 +100,7 @@ class Survey:
         if defined:
             return net.with_measures(*defined)
         say("The net has no measure to solve, so the report gives the mean tokens in each place.")
-        return net.with_measures(**{f"#{quoted(name)}": f"#{quoted(name)}" for name in net.places})
+        return net.with_measures(**{tokens: tokens for tokens in map(tokens_in, net.places)})
 
     def events(self, net: Net) -> Iterator[tuple[str, str]]:
         """For each measure that is only ever 0 or 1, its first change, in words and as a condition."""
