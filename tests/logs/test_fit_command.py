@@ -12,7 +12,7 @@ from workbench._bundled_files import DATA
 from workbench.cli import main
 from workbench.display.lifetimes import downtime_bars, weibull_plots
 from workbench.studies.logs import page
-from workbench.studies.logs.report import analyse
+from workbench.studies.logs.analysis import analyse
 
 STOPS, LINE = DATA / "stops.csv", DATA / "bottling_line.toml"
 SMALL = pd.DataFrame({"station": list("ababa"), "start": [5, 10, 30, 40, 70], "end": [7, 20, 33, 44, None]})

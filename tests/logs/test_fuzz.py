@@ -12,9 +12,9 @@ import pytest
 import workbench as wb
 from workbench._bundled_files import DATA
 from workbench.display.lifetimes import weibull_plots
+from workbench.studies.logs.analysis import analyse
 from workbench.studies.logs.delays import FAMILIES
 from workbench.studies.logs.page import claims
-from workbench.studies.logs.report import analyse
 
 ROUNDS = [150, pytest.param(2000, marks=pytest.mark.slow)]
 SEEDS = [

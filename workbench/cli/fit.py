@@ -61,7 +61,7 @@ def fit(log: Path, style: Style, **options: Any) -> None:
 
     LOG is CSV, TSV, Excel or JSON, with one row per event or one per stop. Columns are guessed where omitted.
     """
-    from ..studies.logs.report import analyse
+    from ..studies.logs.analysis import analyse
 
     report = analyse(log, **options)
     for warning in report.log.warnings:

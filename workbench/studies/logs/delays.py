@@ -41,13 +41,9 @@ class Delay:
     def verdict(self) -> str:
         if self.model is None:
             return "too few to fit" if self.sample.complete < LEAST_FITTED else "too alike to fit"
-        return (
-            "not checked"
-            if math.isnan(self.p_value)
-            else "rejected"
-            if self.p_value <= LEVEL
-            else "plausible"
-        )
+        if math.isnan(self.p_value):
+            return "not checked"
+        return "rejected" if self.p_value <= LEVEL else "plausible"
 
     @property
     def check(self) -> str:
@@ -65,10 +61,8 @@ class Delay:
     def refitted(self, family: str, seed: int) -> "Delay":
         other = Delay(self.name, f"{self.part}, {family}", self.sample)
         if fit := fitted(self.sample, FAMILIES[family], 0.95):
-            other.model, other.p_value = (
-                fit.model,
-                p_value(self.sample, fit.model, DRAWS, np.random.default_rng(seed)),
-            )
+            other.model = fit.model
+            other.p_value = p_value(self.sample, fit.model, DRAWS, np.random.default_rng(seed))
         return other
 
     def better_family(self) -> tuple[str, float] | None:
