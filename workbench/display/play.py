@@ -24,6 +24,7 @@ def play(net: Net, *, seed: int | None = None) -> Any:
     The game follows the solvers' firing rule, so immediates of the highest priority come first, but it
     keeps no clock: any enabled timed transition may fire. A random step chooses by weight among
     immediates, and by rate among timed transitions, where a general delay counts as 1 / its mean.
+    `seed` makes the random steps repeatable.
     """
     game = Game(net, seed)
     if in_report():

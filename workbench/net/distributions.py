@@ -52,26 +52,33 @@ class Distribution:
         return dataclasses.replace(self, **values)
 
     def cumulative_hazard(self, age: ArrayLike) -> Any:
+        """The integral of the hazard up to `age`, which is -log(survival)."""
         return self._apply(laws.CUMULATIVE_HAZARD, age)
 
     def hazard(self, age: ArrayLike) -> Any:
+        """The rate at which a delay that has lasted until `age` ends."""
         return np.where(np.asarray(age) < 0, 0.0, self._apply(laws.HAZARD, age))[()]
 
     def survival(self, age: ArrayLike) -> Any:
+        """The probability that the delay exceeds `age`."""
         return np.exp(-self.cumulative_hazard(age))
 
     def cdf(self, age: ArrayLike) -> Any:
+        """The probability that the delay is at most `age`."""
         return -np.expm1(-self.cumulative_hazard(age))
 
     def density(self, age: ArrayLike) -> Any:
+        """The probability density at `age`."""
         survival = self.survival(age)
         return np.where(survival > 0, self.hazard(age), 0.0)[()] * survival
 
     def quantile(self, share: ArrayLike) -> Any:
+        """The age by which `share` of all delays have ended."""
         with np.errstate(divide="ignore"):
             return self._apply(laws.AGE_AT, -np.log1p(-np.asarray(share, float)))
 
     def sample(self, size: int, seed: int | np.random.Generator | None = None) -> Array:
+        """`size` independent delays."""
         return self._apply(laws.AGE_AT, np.random.default_rng(seed).standard_exponential(size))
 
     def expectation(self) -> float:
@@ -122,6 +129,8 @@ class Exponential(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Deterministic(Distribution):
+    """Always exactly `value`, which is above 0."""
+
     value: Expression
     _FAMILY = laws.DETERMINISTIC
 
@@ -136,6 +145,8 @@ class Deterministic(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Uniform(Distribution):
+    """Equally likely anywhere between `low` and `high`."""
+
     low: Expression
     high: Expression
     _FAMILY = laws.UNIFORM
@@ -226,6 +237,8 @@ class Normal(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Triangular(Distribution):
+    """The density rises in a straight line from `low` to `mode`, and falls in one to `high`."""
+
     low: Expression
     mode: Expression
     high: Expression

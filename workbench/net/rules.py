@@ -46,7 +46,9 @@ class Scope:
 
     def check_place(self, name: str) -> None:
         if name not in self.places:
-            raise WorkbenchError(f"{unknown('place', name, self.places)} A place must exist before it is used.")
+            raise WorkbenchError(
+                f"{unknown('place', name, self.places)} A place must exist before it is used."
+            )
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,7 @@ def deadlocks(net: Net, *, max_states: int = MAX_STATES) -> pd.DataFrame:
     There is a column of tokens for each place, and the index gives a shortest `path` of firings to each
     marking. Guards, inhibitors and priorities count, but delays do not: a deadlock is listed even if
     a deterministic delay always wins the race that would lead to it. A stopped net is dead where it halts.
+    A net with more than `max_states` markings is refused.
     """
     compiled = CompiledNet(net)
     graph, _ = reachability_graph(compiled, max_states)

@@ -47,10 +47,11 @@ class Result:
         return copy.deepcopy(dict(self._details))
 
     def value(self, measure: str, time: float | None = None) -> float:
-        """`time` may be left out where there is only one."""
+        """One measure at one time. `time` may be left out where there is only one."""
         return float(self._row(measure, time)["value"])
 
     def interval(self, measure: str, time: float | None = None) -> tuple[float, float]:
+        """The `low` and `high` around `value(measure, time)`."""
         row = self._row(measure, time)
         return float(row["low"]), float(row["high"])
 
