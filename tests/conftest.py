@@ -2,8 +2,15 @@ import os
 from pathlib import Path
 
 import pytest
+from chromium import chromium
 
 os.environ.setdefault("WORKBENCH_QUIET", "1")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@ import itertools
 import numpy as np
 import pytest
 from bs4 import BeautifulSoup
-from chromium import chromium
 from scipy.spatial.distance import cdist, pdist
 
 import workbench as wb
@@ -95,19 +94,18 @@ def test_nets_of_any_size_have_a_display():
     assert "not drawn" in drawn(ring(MOST_NODES // 2 + 1)).text
 
 
-def test_no_label_is_hidden_or_tiny_in_a_browser():
+def test_no_label_is_hidden_or_tiny_in_a_browser(browser):
     measure = """[...document.querySelectorAll("svg > g > text, g[transform] > [stroke]")]
         .filter(shape => !shape.matches(".place text"))
         .map(shape => [shape.textContent, shape.getBoundingClientRect().toJSON()])"""
-    with chromium() as browser:
-        page = browser.new_page(viewport={"width": 930, "height": 900})
-        for net in (hybrid.drive(), wb.read_net(DATA / "kanban.toml")):
-            page.set_content(net._repr_html_())
-            shapes = page.evaluate(measure)
-            assert len(shapes) > 2 * (len(net.places) + len(net.transitions))
-            assert page.locator("svg").bounding_box()["width"] <= 930
-            assert min(box["height"] for text, box in shapes if text) >= 10
-            for (first, a), (second, b) in itertools.combinations(shapes, 2):
-                across = min(a["right"], b["right"]) - max(a["left"], b["left"])
-                down = min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])
-                assert min(across, down) <= 2, (first, second)
+    page = browser.new_page(viewport={"width": 930, "height": 900})
+    for net in (hybrid.drive(), wb.read_net(DATA / "kanban.toml")):
+        page.set_content(net._repr_html_())
+        shapes = page.evaluate(measure)
+        assert len(shapes) > 2 * (len(net.places) + len(net.transitions))
+        assert page.locator("svg").bounding_box()["width"] <= 930
+        assert min(box["height"] for text, box in shapes if text) >= 10
+        for (first, a), (second, b) in itertools.combinations(shapes, 2):
+            across = min(a["right"], b["right"]) - max(a["left"], b["left"])
+            down = min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])
+            assert min(across, down) <= 2, (first, second)

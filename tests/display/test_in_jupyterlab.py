@@ -8,7 +8,6 @@ import time
 
 import pandas as pd
 import pytest
-from chromium import chromium
 from notebook_files import write_notebook
 
 from workbench.publishing.workspace import MARKER
@@ -30,12 +29,6 @@ PRIVATE = [
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
 ]
 LAST_PLOTTED = "document.querySelector('.workbench-panel .js-plotly-plot')?.calcdata?.at(-1).at(-1).y"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

@@ -33,12 +33,6 @@ display(net, claims)
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
 def out(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
     opening = "# A study\nIs $\\lambda^2$ small?\n\n## Costs\n$$\\frac{a}{b}$$"
