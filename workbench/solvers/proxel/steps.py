@@ -20,6 +20,7 @@ from .clocks import SAME_TIME, ClockedNet
 _LARGEST_DENOMINATOR = 20_000
 _LEVELS_BEFORE_TRUST = 3
 _MOST_FIRST_STEPS = 2**14
+_STIFF = 16  # the longest delay over the shortest
 _NARROW = 10  # Erlang phases
 
 
@@ -100,8 +101,14 @@ class Scales:
         return float(np.max(self._quickest, where=self._quickest < 2 * step, initial=0.0)) / step
 
     def averages(self, step: float) -> bool:
-        """Whether markings change so much faster than the step that only its mean can be read."""
-        return self.blurred_phases(step / 2**_LEVELS_BEFORE_TRUST) > 0
+        """Whether to read the mean over each step rather than the grid points.
+
+        It is needed where markings change much faster than the step. With brief and long delays and
+        nothing that jumps, it is also the more accurate at any step.
+        """
+        smooth = not len(self.net.delays) and not len(self.corners)
+        stiff = self._quickest.min(initial=math.inf) * _STIFF < self.longest
+        return bool(smooth and stiff) or self.blurred_phases(step / 2**_LEVELS_BEFORE_TRUST) > 0
 
     def resolves(self, step: float, times: Array, *, averaged: bool) -> Array:
         """Whether the results at this step can be believed, given whether they are means over time."""
