@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import WorkbenchError, unknown
-from ..byte_order import marked_encoding
+from ..raw import bytes_of, marked_encoding
 from .cells import cell_of
 from .reading import Reading, listed, option, quoted
 from .table import HEAD_ROWS, MAX_COLUMNS, Table, header_score, table_of_columns, table_of_rows
@@ -26,7 +26,7 @@ _SAVE_AS = "save it as .xlsx or CSV"
 
 
 def read_file(path: Path, reading: Reading) -> Table:
-    data = _bytes_of(path)
+    data = bytes_of(path, MAX_BYTES, f"a log may have {MAX_BYTES >> 20} MB at most; split it by station.")
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, reading)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -41,22 +41,6 @@ def read_file(path: Path, reading: Reading) -> Table:
     if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
         return _json(text, reading)
     return _separated(text, reading)
-
-
-def _bytes_of(path: Path) -> bytes:
-    too_large = WorkbenchError(f"a log may have {MAX_BYTES >> 20} MB at most; split it by station.")
-    pieces: list[bytes] = []
-    try:
-        if path.stat().st_size > MAX_BYTES:
-            raise too_large
-        with path.open("rb") as file:  # a pipe has no size
-            while piece := file.read(2**20):
-                pieces.append(piece)
-                if len(pieces) > MAX_BYTES >> 20:
-                    raise too_large
-    except OSError as error:
-        raise WorkbenchError(f"cannot read the file: {error.strerror}.") from None
-    return b"".join(pieces)
 
 
 def _is_binary(text: str) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..._errors import WorkbenchError, unknown, warn
-from ..byte_order import marked_encoding
+from ..raw import bytes_of, marked_encoding
 
 MAX_BYTES = 32 * 2**20
 _T = TypeVar("_T")
@@ -48,13 +48,8 @@ class Request:
 
 
 def text_of(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise WorkbenchError(f"cannot read the file: {error.strerror}.") from None
-    if len(data) > MAX_BYTES:
-        raise WorkbenchError(f"a model file may have {MAX_BYTES >> 20} MB at most, and this one has more.")
+    too_large = f"a model file may have {MAX_BYTES >> 20} MB at most, and this one has more."
+    data = bytes_of(path, MAX_BYTES, too_large)
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
