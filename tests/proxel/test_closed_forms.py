@@ -320,6 +320,11 @@ def test_a_deadline_samples_a_quick_loop_fairly(quick, times):
     assert low <= 0.75 <= high and (result.converged or quick > 1000)
 
 
+def test_a_quick_loop_shifts_what_accumulates_at_every_step_size():
+    """The first stay is in Up, which adds a constant that no step far longer than the loop can see."""
+    check(cycle(rate(1e6), rate(3e6)), [1], 0.75 + 0.25 / 4e6, tolerance=1e-4, accumulated=True)
+
+
 def test_a_ring_of_quick_phases_still_swings():
     net = net_of("", ("", rate(40), "N", {"guard": "#N < 39"}), x="#N < 20")
     net.transition("wrap", rate(40), inputs={"N": 39})

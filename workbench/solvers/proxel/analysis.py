@@ -54,6 +54,8 @@ class Level(NamedTuple):
     averaged: bool
     """Whether the values are sums or means over time, rather than those at grid points."""
     details: dict[str, Any]
+    bias: Array | float = 0.0
+    """A further error, which this step shares with all coarser ones."""
 
 
 class Analysis:
@@ -174,14 +176,14 @@ class Analysis:
         course = run(system, wanted, threshold, self.budget, _TIMED_SLICES if threshold else 4)
         self.work.update(steps=int(wanted[-1]), proxels=int(course.proxels.sum()))
 
-        (value, error), pruned = observer.measures(course.readings, self._size * self._span(times))
+        (value, error), change, pruned = observer.measures(course.readings, self._size * self._span(times))
         error += 10 * self._precision(times) * np.abs(value)
         details: dict[str, Any] = {"masks": bool(len(system.masks.targets))}
         if question.threshold is not None:
             details |= self._effort(step, course, system, searches) | {"discovery_seconds": discovery}
-        return Level(
-            Estimate(value + self.offset, error), pruned, stencils.averaged or question.accumulated, details
-        )
+        bias = self.scales.lag(step) * (self._size if question.accumulated else change / step)
+        averaged = stencils.averaged or question.accumulated
+        return Level(Estimate(value + self.offset, error), pruned, averaged, details, bias)
 
     def _masked(self, system: System, graph: Graph, steps: int) -> tuple[System, Searches | None]:
         question = self.question

@@ -53,8 +53,8 @@ class Observer:
             seen[:, settling] = passed
         return System(graph.flow, seen, np.vstack(earned))
 
-    def measures(self, readings: Array, size: Array) -> tuple[Estimate, Array]:
-        """The measures, of which `size` is the largest possible, and the two losses at the end."""
+    def measures(self, readings: Array, size: Array) -> tuple[Estimate, Array, Array]:
+        """The measures, of which `size` is the largest possible; their change in a step; the two losses."""
         stencils, count = self.stencils, self.graph.rewards.shape[1]
         seen, pruned, total, earned = np.hsplit(readings, np.cumsum([count, 2, 1 - self.classic]))
         if stencils.averaged:
@@ -69,7 +69,8 @@ class Observer:
         error += (lost + 1e-14 + 1e-15 * stencils.averaged * stencils.steps[:, -1])[:, None] * size
         if stencils.exposed.any():
             error += self._unsure_firings(earned) * self._effect_of_firing()
-        return Estimate(value, error), pruned[-1]
+        change = np.abs(np.diff(stencils.near(seen), axis=1)).max(axis=1)
+        return Estimate(value, error), change, pruned[-1]
 
     def _unsure_firings(self, earned: Array) -> Array:
         """For each time, the probability of deadlines that may fall on either side of it."""

@@ -40,11 +40,14 @@ class Stencils(NamedTuple):
         """`readings` has a row for each of the wanted steps."""
         return readings[np.searchsorted(self.wanted(), steps)]
 
-    def values(self, readings: Array) -> tuple[Array, Array]:
-        """Values and their errors. Where `averaged`, they are of the growth of the readings in one step."""
+    def near(self, readings: Array) -> Array:
+        """Times by points by readings. Where `averaged`, the growth of the readings in one step."""
         near = self.at(readings, self.steps)
-        if self.averaged:
-            near = self.at(readings, self.steps + 1) - near
+        return self.at(readings, self.steps + 1) - near if self.averaged else near
+
+    def values(self, readings: Array) -> tuple[Array, Array]:
+        """Values and their errors."""
+        near = self.near(readings)
         rough = np.abs(np.diff(near, _ORDER, axis=1)).max(axis=1, initial=0.0)
         return np.einsum("tp,tpm->tm", self.weights, near), self.doubt[:, None] * rough
 

@@ -44,6 +44,7 @@ def refined(analysis: Analysis, times: Array) -> Answer:
             levels.append(level.estimate)
             regular = regular + 1 if analysis.scales.regular(step) else 0
             value, error = limit(levels, regular, analysis.scales.powers, analysis.scales.blur(step))
+            error = error + level.bias
             error[~analysis.scales.resolves(step, times[unsettled], averaged=averaged)] = math.inf
             kept = np.isfinite(best.error[unsettled]) & (len(levels) < LEAST_LEVELS)
             best.value[unsettled] = np.where(kept, best.value[unsettled], value)

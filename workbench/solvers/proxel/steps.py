@@ -80,6 +80,7 @@ class Scales:
         if (deadlines > 1).any():
             needed.append(scales[:, fixed:])
         needed.append(np.array(_quickest_loop(net, self._quickest, deadlines > 0)))
+        self._loop = _quickest_loop(net, self._quickest, np.ones(len(running), bool))
         self._deadline = scales[:, :fixed].min(axis=1, initial=math.inf)
         self._needed = min(float(part.min(initial=math.inf)) for part in needed) / 2
         self._cyclic = _cyclic_deadlines(net)
@@ -99,6 +100,15 @@ class Scales:
     def blur(self, step: float) -> float:
         """The longest of those markings, in steps; 0 if there is none."""
         return float(np.max(self._quickest, where=self._quickest < 2 * step, initial=0.0)) / step
+
+    def lag(self, step: float) -> float:
+        """By how much a loop of markings that last under two steps can shift a reading in time.
+
+        The shift is about one turn of the loop whatever the step, so halving would not reveal it.
+        """
+        if self._loop >= 2 * step:
+            return 0.0
+        return step * min(4 * self.blur(step) * self.blurred_phases(step), 2)
 
     def averages(self, step: float) -> bool:
         """Whether to read the mean over each step rather than the grid points.
