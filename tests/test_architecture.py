@@ -7,7 +7,16 @@ from pathlib import Path
 import workbench
 
 PACKAGE = Path(workbench.__file__).parent
-LAYERS = {"net": 1, "solvers": 2, "hidden": 2, "files": 2, "display": 3, "studies": 4, "publishing": 5, "cli": 6}
+LAYERS = {
+    "net": 1,
+    "solvers": 2,
+    "hidden": 2,
+    "files": 2,
+    "display": 3,
+    "studies": 4,
+    "publishing": 5,
+    "cli": 6,
+}
 EXCEPTIONS = {("files", "hidden")}  # a line file describes a hidden model
 DRAWING_METHODS = ("plot", "_repr_")
 
