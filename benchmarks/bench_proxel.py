@@ -18,7 +18,7 @@ from workbench.solvers.proxel.graph import proxel_graph
 from workbench.solvers.proxel.stepping import System, run
 from workbench.studies import rewards
 
-from .harness import Row, best_seconds, cores
+from .harness import Row, best_seconds, cores, tenfold
 
 THRESHOLD = 1e-12  # the customary one, for both solvers
 
@@ -131,24 +131,6 @@ def to_tolerance(net: wb.Net, end: float, masks: object = "auto") -> float:
     return float(result.table["value"].iloc[0])
 
 
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
-def growth(what: str, usual: Callable[[], object], larger: Callable[[], object]) -> Iterator[Row]:
-    short, long = best_seconds(usual, larger)
-    small, large = peak_bytes(usual), peak_bytes(larger)
-    work = f"proxels, 10 times {what}"
-    yield Row(f"{work}: time", "itself", long / short, f"{long:.3f} s against {short:.3f} s", at_most=11)
-    detail = f"{large / 1e6:.1f} MB against {small / 1e6:.1f} MB"
-    yield Row(f"{work}: memory", "itself", large / small, detail, at_most=11)
-
-
 def rows() -> Iterator[Row]:
     with cores(1):
         for name, net, step, end in rewards.experiments():
@@ -162,10 +144,10 @@ def rows() -> Iterator[Row]:
         (seconds,) = best_seconds(lambda: to_tolerance(queue, 50))
         yield Row("reward experiment 3 to 1e-6", "0.25 s", seconds / 0.25, f"{seconds:.3f} s", at_most=1)
 
-        yield from growth(
-            "the horizon", lambda: to_tolerance(machine, 50), lambda: to_tolerance(machine, 500)
+        yield from tenfold(
+            "proxels, longer horizon", lambda: to_tolerance(machine, 50), lambda: to_tolerance(machine, 500)
         )
         short, long = rewards.queue(100), rewards.queue(1000)
-        yield from growth(
-            "the markings", lambda: wb.proxel(short, tolerance=1e-5), lambda: wb.proxel(long, tolerance=1e-5)
+        yield from tenfold(
+            "proxels, more markings", lambda: wb.proxel(short, tolerance=1e-5), lambda: wb.proxel(long, tolerance=1e-5)
         )

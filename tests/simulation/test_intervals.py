@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -127,6 +128,19 @@ def test_a_transition_too_slow_to_be_seen_is_named():
     net.measure("alive", "#Alive")
     with pytest.warns(wb.WorkbenchWarning, match="long run was not reached: transition 'meteor'"):
         assert not wb.simulate(net, seed=1).converged
+
+
+@pytest.mark.parametrize("capacity", [8, 60])
+def test_a_distant_dead_end_is_reached_or_named(capacity):
+    net = queue(0.5, capacity=capacity).stopped_at("full").with_measures("length")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = wb.simulate(net, seed=1, max_seconds=2 if capacity == 60 else 60)
+    if capacity == 8:
+        assert result.converged
+        assert result.value("length") == pytest.approx(8, rel=0.01)
+    else:
+        assert not result.converged
+        assert "long run was not reached" in str(caught[0].message)
 
 
 def test_a_long_run_that_does_not_exist_is_not_called_converged():

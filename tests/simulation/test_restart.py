@@ -189,6 +189,7 @@ def test_the_result_shows_what_was_chosen_and_takes_it_back(source):
         ({}, "name the measure to estimate, one of length, full"),
         ({"measure": "ful"}, "Did you mean 'full'"),
         ({"measure": "full", "importance": "#R"}, "importance: unknown place 'R'"),
+        ({"measure": "full", "importance": "1 / #Q"}, "'importance' divides by zero"),
         ({"measure": "full", "thresholds": [3, 2]}, "must rise"),
         ({"measure": "full", "thresholds": 3}, "must be a list"),
         ({"measure": "full", "splits": 3}, "needs thresholds"),

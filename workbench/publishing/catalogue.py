@@ -16,7 +16,7 @@ class Entry(NamedTuple):
 
 
 _START, _OWN = "Getting started", "Your own models and logs"
-_PIZZA, _PROXELS, _RARE = "The pizza line", "Proxels and rewards", "The hybrid drive and rare events"
+_PIZZA, _PROXELS, _RARE = "The pizza line", "Proxels and rewards", "RESTART and rare events"
 
 CATALOGUE = {
     "start": Entry(_START, 10, "markov proxel simulation"),
@@ -28,8 +28,8 @@ CATALOGUE = {
     "rewards-3": Entry(_PROXELS, 10, "proxel"),
     "rewards-4": Entry(_PROXELS, 7, "proxel"),
     "proxel-accuracy": Entry(_PROXELS, 25, "proxel"),
-    "two-of-three": Entry(_PROXELS, 17, "proxel simulation"),
     "hybrid-drive": Entry(_RARE, 150, "markov simulation"),
+    "two-of-three": Entry(_RARE, 17, "proxel simulation"),
     "your-net": Entry(_OWN, 8, "markov proxel simulation"),
     "your-log": Entry(_OWN, 8, "hidden"),
 }

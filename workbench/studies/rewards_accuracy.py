@@ -51,9 +51,8 @@ def error_against_time(end: float, *, finest: int, most_runs: int, seed: int) ->
     for method, (solve, settings) in solvers.items():
         solve(settings[0])  # loading the kernels is no part of the method
         for setting in settings:
-            began = time.process_time()
-            result = solve(setting)
-            rows.append((method, setting, time.process_time() - began, *_errors(result, truth)))
+            result, seconds = timed(solve, setting)
+            rows.append((method, setting, seconds, *_errors(result, truth)))
     return pd.DataFrame(rows, columns=["method", "setting", "seconds", "error", "stated"])
 
 

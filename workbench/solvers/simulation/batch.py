@@ -109,7 +109,7 @@ class Batch:
 
     def _advance(self, rng: np.random.Generator, enough_steps: int, pause_at: int) -> bool:
         net = self._net
-        with net.compiled.explaining(self._trial.marking[: len(net.compiled.initial)]):
+        with net.watched.explaining(self._trial.marking[: len(net.compiled.initial)]):
             parts = net.flat, net.wiring, self._trial, self.agenda, self._tree, self.ledger
             return advance(*parts, self._cursors, rng, enough_steps, pause_at)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._progress import Report
+from ..._progress import Report, unreported
 from .batch import Batch, Experiment
 
 _STEPS_A_SECOND = 1e7  # a slow machine's pace
@@ -16,7 +16,7 @@ _STEPS_A_SECOND = 1e7  # a slow machine's pace
 class Budget:
     seconds: float
     seed: int
-    report: Report = lambda share, status: None
+    report: Report = unreported
     started: float = field(default_factory=time.perf_counter)
     events: int = 0
     _streams: int = 0

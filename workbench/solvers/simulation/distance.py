@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+from ..._errors import WorkbenchError
 from ...net.expressions import COMPARISONS, Apply, Node, Number, Tokens, folded, places_in, rewritten
 from ...net.flat import CompiledNet
 from ...net.rules import Rule, token_range
@@ -31,9 +32,23 @@ def structural_importance(compiled: CompiledNet, horizon: float) -> Node:
     reward, rules = compiled.rewards[0], {rule.name: rule for rule in compiled.rules}
     ways = [reward.rate]
     ways += [folded("and", impulse, *rules[name].conditions) for name, impulse in reward.impulses.items()]
-    return folded(
-        "neg", _Distances(compiled, horizon).to(Apply("or", tuple(ways)), True, frozenset()) or ZERO
-    )
+    distance = _Distances(compiled, horizon).to(Apply("or", tuple(ways)), True, frozenset())
+    try:
+        return rewritten(folded("neg", distance or ZERO), _defined_everywhere)
+    except WorkbenchError:  # too large an expression
+        return ZERO
+
+
+def _defined_everywhere(node: Node) -> Node:
+    """The net's own expressions may be undefined where their transition is disabled; the importance not."""
+    match node:
+        case Apply("count", (inner,)):
+            return inner
+        case Apply("/", (above, below)) if not isinstance(below, Number):
+            return folded("if", below, folded("/", above, below), ZERO)
+        case Apply("**", (base, exponent)) if not (isinstance(exponent, Number) and exponent.value in (2, 3)):
+            return base
+    return node
 
 
 class _Distances:

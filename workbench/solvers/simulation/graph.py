@@ -4,22 +4,17 @@ Each delay counts as exponential with the same mean. That only ranks the marking
 the true chances, and the estimate does not depend on either.
 """
 
-import dataclasses
-from collections import defaultdict
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..._errors import WorkbenchError
 from ..._jit import Array
-from ...net.expressions import places_in
 from ...net.flat import CompiledNet
-from ...net.statespace import state_space
+from .exploration import explore
 from .lookup import Lookup, make_lookup
 
 _MOST_STATES = 60_000
-_MOST_CELLS = 4_000_000  # markings times places
 _MOST_WORK = 4e8  # edges times steps
 _SOON = 8  # "soon" is this many times the firings of a likely way to the target
 
@@ -30,11 +25,12 @@ class Unreachable(Exception):
 
 def graph_importance(compiled: CompiledNet, horizon: float) -> Lookup | None:
     """For the first measure; None if the graph is too large to show the way. `horizon` may be infinite."""
-    part = influencing(compiled)
+    if not (explored := explore(compiled, _MOST_STATES)):
+        return None
+    part, places, space = explored
     try:
-        space = state_space(part, min(_MOST_STATES, _MOST_CELLS // max(len(part.places), 1)), truncate=True)
         target = part.rate_rewards(space.markings)[:, 0] != 0
-    except WorkbenchError:  # the graph has paths that the delays may rule out; the runs will tell
+    except WorkbenchError:  # undefined in a marking that the delays may rule out
         return None
     states = len(space.markings)
     source = np.repeat(np.arange(states), np.diff(space.first_firing))
@@ -48,9 +44,7 @@ def graph_importance(compiled: CompiledNet, horizon: float) -> Lookup | None:
     if space.expanded < states and target.argmax() > states / 4:
         return None
 
-    means = np.array([rule.delay.expectation() if rule.delay else 1.0 for rule in part.rules])
-    firings = (space.rate / means[space.transition], np.arange(len(source)), space.first_firing)
-    rates = sparse.csr_array(firings, shape=(states, len(source))) @ space.outcomes
+    rates = explored.matrix([1 / rule.delay.expectation() if rule.delay else 0.0 for rule in part.rules])
     leaving = rates.sum(axis=1)
     shares = sparse.csr_array(sparse.diags_array(1 / np.maximum(leaving, 1e-300)) @ rates)
     path = _gentlest_path(shares, space.start, target)
@@ -66,7 +60,6 @@ def graph_importance(compiled: CompiledNet, horizon: float) -> Lookup | None:
         chance = np.where(target, 1.0, step @ chance)
     hopeful = chance > 0
     importance = np.log10(np.where(hopeful, chance, chance[hopeful].min() / 10))
-    places = np.array([compiled.places[place] for place in part.places], int)
     return make_lookup(places, space.markings[: space.expanded], importance[: space.expanded])
 
 
@@ -81,34 +74,3 @@ def _gentlest_path(shares: sparse.csr_array, start: Array, target: Array) -> lis
     while previous[path[-1]] >= 0:
         path.append(previous[path[-1]])
     return list(shares[path[1:], path[:-1]]) if len(path) > 1 else []
-
-
-def influencing(compiled: CompiledNet) -> CompiledNet:
-    """The part of the net that can affect the first measure."""
-    reward, changing = compiled.rewards[0], defaultdict(list)
-    for rule in compiled.rules:
-        for place in rule.changes:
-            changing[place].append(rule)
-    waiting = [rule for rule in compiled.rules if rule.name in reward.impulses]
-    nodes = [reward.rate, *reward.impulses.values()]
-    places: set[str] = set()
-    kept: set[str] = set()
-    while nodes or waiting:
-        if nodes:
-            found = set(places_in(nodes.pop())) - places
-            places |= found
-            waiting += [rule for place in found for rule in changing[place]]
-        elif (rule := waiting.pop()).name not in kept:
-            kept.add(rule.name)
-            nodes += rule.expressions
-    rules = [
-        dataclasses.replace(
-            rule, changes={place: by for place, by in rule.changes.items() if place in places}
-        )
-        for rule in compiled.rules
-        if rule.name in kept
-    ]
-    tokens = {
-        place: int(compiled.initial[index]) for place, index in compiled.places.items() if place in places
-    }
-    return compiled.rebuilt(tokens, rules, [reward])

@@ -14,6 +14,7 @@ from ..._jit import Array
 from ...net.flat import EXPONENTIAL, GENERAL
 from .batch import Batch, Experiment
 from .budget import Budget
+from .exploration import passing_markings
 from .trials import MEAN_STRETCH
 from .wiring import WiredNet
 
@@ -39,7 +40,7 @@ class Horizon:
 
 
 def find_horizon(net: WiredNet, budget: Budget) -> Horizon:
-    window, earlier = net.time_scale, math.inf
+    window, earlier, is_passing = net.time_scale, math.inf, passing_markings(net.compiled)
     while True:
         experiment = Experiment(net, window * np.arange(1.0, WINDOWS + 1), False, stretches=True)
         batch = Batch(experiment, budget.stream(), _RUNS, snapshots=True)
@@ -52,6 +53,8 @@ def find_horizon(net: WiredNet, budget: Budget) -> Horizon:
         if sample.halted:
             return Horizon(window * _ABSORBED, window * _ABSORBED, "")
         doubts, room = [*sample.seldom_fired(), *sample.remembered()], budget.steps / 4
+        if is_passing(sample.markings).mean() > 0.01:
+            doubts.append((4, "the net will leave the markings that were seen for good, but not soon"))
         growth = max((needed for needed, _ in doubts if needed * sample.steady_events <= room), default=0)
         growth = growth and min(max(growth, 2), 16)
         if not growth or growth * steps > room or window > 1e200:
@@ -67,6 +70,7 @@ class _Sample:
         self._net, self._window = net, window
         self._fired = batch.agenda.fired / _RUNS
         state = net.trial(batch.ledger.snapshots[:, DROPPED - 1 :])
+        self.markings = state.marking.reshape(state.clock.size, -1)
         self._tokens = np.minimum(state.marking, net.told_apart)[..., : len(net.compiled.places)]
         self._rates = state.rates[..., state.rates.shape[-1] // 2 :]
         self._running = state.dues[..., state.dues.shape[-1] // 2 :][..., : state.marks.shape[-1]] < math.inf

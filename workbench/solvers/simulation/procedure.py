@@ -20,6 +20,7 @@ from ..workers import check_executor
 from .batch import Experiment
 from .budget import Budget
 from .estimation import LEAST_CARRIERS, LONG_RUN_ENDS, Estimate, Estimator, Goal
+from .exploration import explore
 from .horizon import Horizon, find_horizon
 from .shortcuts import unseen_shortcuts
 from .splitting import Hints, plan_splitting
@@ -48,6 +49,8 @@ class Procedure:
         compiled, points = compile_question(self._net, times, accumulated)
         budget, horizon = self._budget, None
         experiment = Experiment(wire(compiled), points, bool(accumulated))
+        if times is None or self._hints:
+            explore(compiled, 1)  # compiles the search before the budget begins
         budget.begin(experiment)
         with progress("RESTART" if self._hints else "Simulation") as budget.report:
             if times is None:

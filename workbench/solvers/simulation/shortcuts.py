@@ -16,7 +16,7 @@ from ...net.flat import CompiledNet
 from ...net.rules import Reward, Rule
 from .batch import Batch, Experiment
 from .budget import Budget
-from .graph import influencing
+from .exploration import influencing
 from .wiring import wire
 
 _SEEN = 20

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._errors import WorkbenchError, finite, positive, whole
+from ..._errors import WorkbenchError, confidence_level, finite, positive, whole
 from ...net.expressions import Expression
 from ...net.flat import CompiledNet
 from ...net.model import Net
@@ -105,8 +105,7 @@ def mean_passage_time(
 
 
 def _checked_goal(relative: float | None, absolute: float, confidence: float, runs: int | None) -> Goal:
-    if not 0 < finite("confidence", confidence) < 1:
-        raise WorkbenchError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
+    confidence = confidence_level(confidence)
     if finite("absolute_error", absolute) < 0:
         raise WorkbenchError(f"absolute_error must not be negative, not {absolute!r}.")
     if runs is not None and (relative is not None or absolute):

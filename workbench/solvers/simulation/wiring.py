@@ -4,6 +4,7 @@ A reader is a transition, or a measure numbered after the transitions; the last 
 Most readers only compare a place with constants, and are woken only when its count passes one of them.
 """
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -64,7 +65,9 @@ class Trial(NamedTuple):
 @dataclass(frozen=True)
 class WiredNet:
     compiled: CompiledNet
-    """The user's net, for names and messages."""
+    """The user's net."""
+    watched: CompiledNet
+    """The same with the importance as a last measure, to explain an undefined value."""
     importance: Node | Lookup | None
     flat: FlatNet
     wiring: Wiring
@@ -81,7 +84,9 @@ class WiredNet:
 
 def wire(compiled: CompiledNet, importance: Node | Lookup | None = None) -> WiredNet:
     formula = importance if isinstance(importance, Node) else Number(0)
-    net = with_tallies(compiled, [*compiled.rewards, Reward("importance", formula, {})])
+    watched = copy.copy(compiled)
+    watched.rewards = [*compiled.rewards, Reward("importance", formula, {})]
+    net = with_tallies(compiled, watched.rewards)
     readers, watches = _readers(net)
     kinds = net.flat.transitions["kind"]
     exponentials, generals = (
@@ -116,7 +121,7 @@ def wire(compiled: CompiledNet, importance: Node | Lookup | None = None) -> Wire
         float(min(fixed, default=0)),
         min([2.0**30 * time_scale, *(2.0**16 * delay for delay in fixed)]),
     )
-    return WiredNet(compiled, importance, net.flat, wiring, sizes, time_scale, told_apart)
+    return WiredNet(compiled, watched, importance, net.flat, wiring, sizes, time_scale, told_apart)
 
 
 def _trial(words: Array, sizes: tuple[int, ...]) -> Trial:
