@@ -3,7 +3,6 @@
 import functools
 import math
 import time
-import tracemalloc
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
@@ -149,5 +148,7 @@ def rows() -> Iterator[Row]:
         )
         short, long = rewards.queue(100), rewards.queue(1000)
         yield from tenfold(
-            "proxels, more markings", lambda: wb.proxel(short, tolerance=1e-5), lambda: wb.proxel(long, tolerance=1e-5)
+            "proxels, more markings",
+            lambda: wb.proxel(short, tolerance=1e-5),
+            lambda: wb.proxel(long, tolerance=1e-5),
         )

@@ -1,7 +1,6 @@
 """The reward experiments of Brandt (2006), and the comparison of the original proxel method with masks."""
 
 import itertools
-import string
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,14 +8,13 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from .._bundled_files import DATA
 from .._errors import WorkbenchError, positive, whole
 from ..display import figures
-from ..files.nets import read_net
-from ..net.distributions import Deterministic, Uniform, Weibull
+from ..net.distributions import Weibull
 from ..net.model import Net
 from ..solvers.proxel import proxel
 from ..solvers.result import Result
+from .variants import bundled, changed, within
 
 ORIGINAL = "original"
 _CURVE_POINTS = 101
@@ -25,53 +23,35 @@ _MASK_COLORS = (figures.METHOD_COLORS["masks"], figures.BLUE, figures.PURPLE, fi
 
 def worked_example() -> Net:
     """Section 3.5: a machine that works and is maintained in turn."""
-    net = Net("maintenance")
-    net.place("Work", tokens=1)
-    net.place("Maint")
-    net.transition("T1", Weibull(scale=1, shape=2), inputs="Work", outputs="Maint")
-    net.transition("T2", Uniform(low=0, high=1), inputs="Maint", outputs="Work")
-    net.measure("Work", "#Work")
-    return net
+    return bundled("maintenance")
 
 
 def machine(**parameters: float) -> Net:
     """Experiment 1."""
-    return read_net(DATA / "machine.toml").with_parameters(**parameters)
+    return bundled("machine", **parameters)
 
 
 def weibull_machine(scale: float = 1.0, shape: float = 2.0) -> Net:
     """Experiment 2: the same machine, with Weibull delays for T1 and T2."""
-    first, net = machine(), Net("Weibull machine", machine().parameters)
-    for name, place in first.places.items():
-        net.place(name, place.tokens)
-        net.measure(name, f"#{name}")
-    for name, old in first.transitions.items():
-        delay = Weibull(scale=scale, shape=shape) if name in ("T1", "T2") else old.delay
-        net.transition(name, delay, inputs=old.inputs, outputs=old.outputs, memory=old.memory)
+    delay = Weibull(scale=scale, shape=shape)
+    net = changed(changed(machine(), "T1", delay=delay), "T2", delay=delay)
+    net.name = "Weibull machine"
     return net
 
 
-def queue(capacity: int = 10, arrival_mean: float = 1.0, service: float = 1.0) -> Net:
-    """Experiment 3. The thesis stores the age of the exponential arrivals, as a Weibull of shape 1 does."""
-    net = Net("queue")
-    net.place("W")
-    net.transition("T1", Weibull(scale=arrival_mean, shape=1), outputs="W", inhibitors={"W": capacity})
-    net.transition("T2", Deterministic(value=service), inputs="W")
-    net.measure("empty", "#W == 0")
-    return net
+def queue(capacity: int = 10, **parameters: float) -> Net:
+    """Experiment 3."""
+    return bundled("queue", capacity=capacity, **parameters)
 
 
-def complete_graph(states: int = 9, scale: float = 2.0, shape: float = 2.0) -> Net:
-    """Experiment 4: every state leads to every other."""
-    if whole("states", states, least=3) > len(string.ascii_uppercase):
-        raise WorkbenchError(f"states are named A to Z, so there can be at most 26, not {states}.")
-    net, names = Net("complete graph"), string.ascii_uppercase[: int(states)]
-    for name in names:
-        net.place(name, tokens=int(name == "A"))
-    for source, target in itertools.permutations(names, 2):
-        net.transition(source + target, Weibull(scale=scale, shape=shape), inputs=source, outputs=target)
-    net.measure("C", "#C")
-    return net
+def complete_graph(states: int = 9, **parameters: float) -> Net:
+    """Experiment 4, among the first `states` of its states."""
+    net = bundled("complete_graph", **parameters)
+    if whole("states", states, least=3) > len(net.places):
+        raise WorkbenchError(
+            f"the experiment has {len(net.places)} states, so give at most that, not {states}."
+        )
+    return within(net, list(net.places)[: int(states)])
 
 
 def experiments() -> list[tuple[str, Net, float, float]]:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +15,8 @@ from ..solvers.proxel import proxel
 from ..solvers.result import Result
 from ..solvers.simulation import simulate
 from . import rewards
+from .timing import timed
+from .variants import changed
 
 METHOD_NAMES = {"classic": "classic scheme", "proxel": "default scheme", "simulate": "simulation"}
 _ROOT2 = math.sqrt(2)
@@ -23,12 +24,8 @@ _ROOT2 = math.sqrt(2)
 
 def long_queue(service: Any = None, capacity: int = 60) -> Net:
     """Arrivals at rate 1; a service takes exactly 1 unless given. A capacity of 0 means no limit."""
-    net = Net("queue")
-    net.place("W")
-    net.transition("arrive", Exponential(rate=1), outputs="W", inhibitors={"W": capacity})
-    net.transition("serve", service or Deterministic(value=1), inputs="W")
-    net.measure("empty", "#W == 0")
-    return net
+    net = changed(rewards.queue(capacity), "T1", delay=Exponential(rate=1))
+    return changed(net, "T2", delay=service) if service else net
 
 
 def error_against_time(end: float, *, finest: int, most_runs: int, seed: int) -> pd.DataFrame:
