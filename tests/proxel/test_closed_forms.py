@@ -83,7 +83,7 @@ def fixed_repair_availability(failures, repair, times):
         stats.lomax(1.5),
         stats.beta(0.5, 0.5, scale=2),
     ],
-    ids=str,
+    ids=lambda delay: type(delay).__name__,
 )
 def test_one_delay_gives_its_distribution_function(delay):
     times = [0, 0.01, 0.5, THIRD_PI, 2.5]
