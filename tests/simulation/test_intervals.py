@@ -127,7 +127,7 @@ def test_a_transition_too_slow_to_be_seen_is_named():
     net.transition("meteor", wb.Exponential(mean=1e14), inputs="Alive")
     net.measure("alive", "#Alive")
     with pytest.warns(wb.WorkbenchWarning, match="long run was not reached: transition 'meteor'"):
-        assert not wb.simulate(net, seed=1).converged
+        assert not wb.simulate(net, seed=1, max_seconds=3).converged
 
 
 @pytest.mark.parametrize("capacity", [8, 60])

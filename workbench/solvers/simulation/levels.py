@@ -94,7 +94,7 @@ def choose_levels(
 def _explore(experiment: Experiment, budget: Budget, grid: Array) -> _Profile:
     onward, tries, arrivals = np.zeros((3, len(grid)))
     reach, factors = np.zeros(0), np.ones(len(grid), np.int64)
-    steps, boost = _FIRST_STEPS, 4
+    steps, boost, resting = _FIRST_STEPS, 4, False
     while True:
         batch = _pilot_batch(dataclasses.replace(experiment, thresholds=grid, factors=factors), budget, steps)
         levels, cursor = batch.levels[1:], batch.cursor
@@ -116,11 +116,14 @@ def _explore(experiment: Experiment, budget: Budget, grid: Array) -> _Profile:
         starved = frontier < 0 or levels["arrivals"][frontier] < 2 * _SEEN
         if frontier >= 0 and reach[-1] < reach[frontier] / 2:
             boost = 4
-        elif not starved and boost > 1:  # if the greatest boost leads no higher, the way up lies elsewhere
-            boost = 4 * boost if boost < _MOST_FACTOR else 1
-        steps *= 2 if starved or boost == 1 else 1
+        elif not resting and (starved or boost == _MOST_FACTOR):
+            steps *= 2
+        elif not resting:
+            boost = min(4 * boost, _MOST_FACTOR)
+        # The way to the target may not lead over the frontier, and a great boost would hide any other.
+        resting = boost > 100 and not resting
         if known:
-            factors = _balanced(reach, reach[-1] / boost, len(grid))
+            factors = _balanced(reach, reach[-1] / (1 if resting else boost), len(grid))
 
 
 def _balanced(reach: Array, target: float, size: int) -> Array:
