@@ -58,6 +58,12 @@ def test_weibull_components(count, scale, source):
     )
 
 
+def test_components_of_very_different_reliability(source):
+    lives, repair = [wb.Exponential(mean=mean) for mean in (10, 50, 300, 2000)], wb.Exponential(mean=1)
+    truth = math.prod(unavailability(life, repair) for life in lives)
+    assert assert_estimates(components(lives, [repair] * 4), "outage", truth).work["events"] < 4e7
+
+
 def test_a_sum_over_too_many_components_for_a_graph():
     life, repair = wb.Exponential(mean=300), wb.Exponential(mean=1)
     truth = stats.binom(30, unavailability(life, repair)).sf(5)

@@ -108,7 +108,7 @@ def _explore(experiment: Experiment, budget: Budget, grid: Array) -> _Profile:
         if cursor["hits"] >= _HITS and known:
             # Splitting is of no use above the levels from which the hits come.
             hits = batch.levels["hits"][::-1].cumsum()[::-1]
-            useful = int(np.count_nonzero(hits[1 : known + 1] >= hits[0] / 2))
+            useful = int(np.count_nonzero(hits[1 : known + 1] >= hits[0] / 20))
             target = reach[useful - 1] * hits[useful] / flow[useful - 1] if useful else 0.0
             return _Profile(reach, useful, target, overhead)
         if cursor["hits"] >= _HITS or budget.used > _SHARE or steps > budget.steps / 4:
