@@ -1,8 +1,8 @@
 """Thresholds and splitting factors from a pilot.
 
-The aim is balanced growth: each threshold splits by the inverse of the chance to reach the next, so that
-about as many trials arrive at every one. The pilot counts crossings of many candidate thresholds and
-splits by what it knows so far, which carries it higher in each round until it meets the target.
+The aim is balanced growth: each threshold splits by about the inverse of the chance to reach the next, so
+that as many trials arrive at every one. The pilot counts crossings of many candidate thresholds and splits
+by what it knows so far, which carries it higher in each round until it meets the target.
 """
 
 import dataclasses
@@ -81,14 +81,14 @@ def choose_levels(
     if not len(grid):
         return NO_LEVELS
     reach, useful, target, overhead = _explore(experiment, budget, grid)
-    factors = _balanced(reach[:useful], target, len(grid))
+    factors, overhead = _tempered(_balanced(reach[:useful], target, len(grid)), overhead)
     cut = False
     if given is not None:
         factors, cut = _restrained(given, reach)
     used = np.arange(len(grid)) if keep else np.flatnonzero(factors > 1)
     known = np.append(reach, np.full(len(grid) - len(reach), math.nan))[used]
     chances = np.append(known[1:], target or math.nan)[: len(used)] / known
-    return Levels(grid[used], factors[used], chances, overhead if (factors > 1).any() else 1.0, cut)
+    return Levels(grid[used], factors[used], chances, overhead, cut)
 
 
 def _explore(experiment: Experiment, budget: Budget, grid: Array) -> _Profile:
@@ -138,6 +138,27 @@ def _balanced(reach: Array, target: float, size: int) -> Array:
             factors[index] = min(round(wanted), _MOST_FACTOR)
             copies *= factors[index]
     return factors
+
+
+def _tempered(balanced: Array, overhead: float) -> tuple[Array, float]:
+    """Factors that put off up to half of each split, in logarithms, to the next; and the overhead then.
+
+    The least cost for a given variance has 1 / sqrt(p) trials, not 1 / p, before a step of chance p. That
+    holds while the retrials still cost several times as much as the original trials.
+    """
+    used = np.flatnonzero(balanced > 1)
+    if not len(used):
+        return balanced, 1.0
+    splits = balanced[used].astype(float)
+    for power in np.linspace(0.5, 1, 11):
+        retrials = (overhead - 1) * (splits**power).sum() / splits.sum()
+        if retrials >= 4:
+            break
+    factors, copies = balanced.copy(), 1.0
+    for index, wanted in zip(used, splits.cumprod() * splits ** (power - 1), strict=True):
+        factors[index] = max(round(wanted / copies), 2)
+        copies *= factors[index]
+    return factors, 1 + retrials
 
 
 def _restrained(given: Array, reach: Array) -> tuple[Array, bool]:

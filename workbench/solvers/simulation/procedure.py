@@ -155,7 +155,7 @@ def _troubles(
                 when = "" if missed.all() else f" at the times {listed} (absolute_error= accepts that)"
                 bound = found.high[missed, measure].max()
                 yield f"Measure {reward.name!r} had no hit{when}; its upper bound is {bound:.3g}."
-        elif 0 < carriers < LEAST_CARRIERS and (goal.runs or found.ending != "precise"):
+        elif 0 < carriers < min(LEAST_CARRIERS, found.runs / 6) and (goal.runs or found.ending != "precise"):
             yield (
                 f"About {math.ceil(carriers)} of the {found.runs:,} replications carry the estimate of "
                 f"{reward.name!r}, so its interval may be too narrow; it needs more runs."
