@@ -44,7 +44,8 @@ class _Profile(NamedTuple):
     """How many of them lie on the way to the target."""
     target: float
     """The frequency of hits in the same unit, or 0 if it is not known."""
-    overhead: float
+    retrial_cost: float
+    """The steps of one retrial for each unit of `reach`, beside each step of the original trials."""
 
 
 NO_LEVELS = Levels(np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
@@ -80,8 +81,8 @@ def choose_levels(
     """Split at some of `grid`, or with `keep` at all of it; by the `given` factors unless they run away."""
     if not len(grid):
         return NO_LEVELS
-    reach, useful, target, overhead = _explore(experiment, budget, grid)
-    factors, overhead = _tempered(_balanced(reach[:useful], target, len(grid)), overhead)
+    reach, useful, target, retrial_cost = _explore(experiment, budget, grid)
+    factors, overhead = _tempered(_balanced(reach[:useful], target, len(grid)), reach * retrial_cost)
     cut = False
     if given is not None:
         factors, cut = _restrained(given, reach)
@@ -104,15 +105,15 @@ def _explore(experiment: Experiment, budget: Budget, grid: Array) -> _Profile:
         arrivals += levels["arrivals"]
         known = int(np.flatnonzero(arrivals >= _SEEN).max(initial=-1)) + 1
         reach = np.cumprod([1, *(onward[: known - 1] / tries[: known - 1])])[:known] if known else reach
-        overhead = max(cursor["steps"] / max(cursor["steps"] - cursor["side_steps"], 1), 1)
+        cost = _retrial_cost(batch, reach)
         if cursor["hits"] >= _HITS and known:
             # Splitting is of no use above the levels from which the hits come.
             hits = batch.levels["hits"][::-1].cumsum()[::-1]
             useful = int(np.count_nonzero(hits[1 : known + 1] >= hits[0] / 20))
             target = reach[useful - 1] * hits[useful] / flow[useful - 1] if useful else 0.0
-            return _Profile(reach, useful, target, overhead)
+            return _Profile(reach, useful, target, cost)
         if cursor["hits"] >= _HITS or budget.used > _SHARE or steps > budget.steps / 4:
-            return _Profile(reach, known, 0.0, overhead)
+            return _Profile(reach, known, 0.0, cost)
         starved = frontier < 0 or levels["arrivals"][frontier] < 2 * _SEEN
         if frontier >= 0 and reach[-1] < reach[frontier] / 2:
             boost = 4
@@ -134,31 +135,38 @@ def _balanced(reach: Array, target: float, size: int) -> Array:
     copies = 1.0
     for index in range(len(reach)):
         wanted = falling[0] / (falling[index + 1] * copies)
-        if wanted >= 1.5:
+        if wanted >= 2.5:  # denser thresholds cost time and gain nothing
             factors[index] = min(round(wanted), _MOST_FACTOR)
             copies *= factors[index]
     return factors
 
 
-def _tempered(balanced: Array, overhead: float) -> tuple[Array, float]:
+def _retrial_cost(batch: Batch, reach: Array) -> float:
+    levels, cursor = batch.levels[1:], batch.cursor
+    side_steps = cursor["side_steps"] + (cursor["steps"] - cursor["tree_start"]) * (cursor["depth"] > 0)
+    retrials = (levels["copies"] - levels["arrivals"]).sum()
+    each = max(side_steps / retrials, 1) if retrials else 2.0
+    crossings = levels["flow"].max() / max(cursor["steps"] - side_steps, 1)
+    return float(each * crossings / reach.max(initial=1))
+
+
+def _tempered(balanced: Array, costs: Array) -> tuple[Array, float]:
     """Factors that put off up to half of each split, in logarithms, to the next; and the overhead then.
 
     The least cost for a given variance has 1 / sqrt(p) trials, not 1 / p, before a step of chance p. That
     holds while the retrials still cost several times as much as the original trials.
     """
-    used = np.flatnonzero(balanced > 1)
-    if not len(used):
-        return balanced, 1.0
+    used, factors = np.flatnonzero(balanced > 1), balanced.copy()
     splits = balanced[used].astype(float)
     for power in np.linspace(0.5, 1, 11):
-        retrials = (overhead - 1) * (splits**power).sum() / splits.sum()
-        if retrials >= 4:
+        copies, overhead = 1.0, 1.0
+        for index, wanted in zip(used, splits.cumprod() * splits ** (power - 1), strict=True):
+            factors[index] = max(round(wanted / copies), 2)
+            overhead += costs[index] * copies * (factors[index] - 1)
+            copies *= factors[index]
+        if overhead >= 5:
             break
-    factors, copies = balanced.copy(), 1.0
-    for index, wanted in zip(used, splits.cumprod() * splits ** (power - 1), strict=True):
-        factors[index] = max(round(wanted / copies), 2)
-        copies *= factors[index]
-    return factors, 1 + retrials
+    return factors, overhead
 
 
 def _restrained(given: Array, reach: Array) -> tuple[Array, bool]:
