@@ -46,7 +46,9 @@ CASES = {
 def test_intervals_hold_the_truth_for_90_percent_of_200_seeds(case):
     solver, net, truth, options = CASES[case]
     tables = [solver(net, relative_error=0.2, seed=seed, **options).table.iloc[0] for seed in range(200)]
-    assert np.mean([row["low"] <= truth <= row["high"] for row in tables]) >= 0.9
+    share = np.mean([row["low"] <= truth <= row["high"] for row in tables])
+    print(f"{case}: {share:.1%}")
+    assert share >= 0.9
 
 
 def test_moments_merge_as_if_taken_at_once():
